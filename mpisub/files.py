@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -19,6 +20,22 @@ NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "gpfs", "beegfs", "ceph", "cifs", "panf
 
 _LARGE_TMP = "/var/tmp"  # on a disk, by convention, where /tmp is in memory
 _MOST_PARTS = 1024  # in one call of writev: IOV_MAX on Linux and macOS
+
+
+class Tally:
+    """A count of this process's bytes, which any thread may add to."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self._lock = threading.Lock()
+
+    def add(self, count: int) -> None:
+        with self._lock:
+            self.total += int(count)
+
+
+INPUT_READ = Tally()
+SCRATCH_WRITTEN = Tally()
 
 
 def check_writable(path: str, option: str) -> None:
@@ -108,6 +125,7 @@ def append(file: IO[bytes], data: Any, folder: str | None) -> None:
 
 def append_all(file: IO[bytes], parts: list[memoryview], folder: str | None) -> None:
     """`append` these runs of bytes one after another, without joining them first."""
+    SCRATCH_WRITTEN.add(sum(map(len, parts)))
     try:
         for start in range(0, len(parts), _MOST_PARTS):
             some = parts[start : start + _MOST_PARTS]

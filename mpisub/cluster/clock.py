@@ -1,8 +1,10 @@
-"""Where a rank's time goes."""
+"""Where a rank's time goes, and how much work it does."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from mpisub.files import INPUT_READ, SCRATCH_WRITTEN
 
 
 class Clock:
@@ -13,6 +15,11 @@ class Clock:
         self._spent = {"communication": 0.0, "waiting": 0.0, "io": 0.0}
         self.computing: Callable[[], bool] = lambda: False
         """Whether workers are busy; a phase that ends while they are was hidden behind them."""
+        self.polling_seconds = 0.0  # of CPU time
+        self.sent_bytes = 0
+        self._cpu_before = time.process_time()
+        self._read_before = INPUT_READ.total
+        self._scratch_before = SCRATCH_WRITTEN.total
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -28,3 +35,16 @@ class Clock:
 
     def seconds(self) -> dict[str, float]:
         return {"compute": self.elapsed - sum(self._spent.values()), **self._spent}
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Of all threads, without the time spent polling for other ranks."""
+        return time.process_time() - self._cpu_before - self.polling_seconds
+
+    @property
+    def read_bytes(self) -> int:
+        return INPUT_READ.total - self._read_before
+
+    @property
+    def scratch_bytes(self) -> int:
+        return SCRATCH_WRITTEN.total - self._scratch_before

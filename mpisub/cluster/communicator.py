@@ -6,6 +6,7 @@ The collectives are non-blocking. A rank that waits for others polls, with naps 
 
 from __future__ import annotations
 
+import operator
 import os
 import pickle
 import time
@@ -23,6 +24,7 @@ Value = TypeVar("Value")
 
 SLICE_BYTES = 2**30  # MPI's counts and displacements are 32-bit
 LONGEST_NAP = 0.002  # seconds
+IDLE_TEST = 5e-5  # CPU seconds; a test of a transfer that takes longer has moved data
 
 _VALUE_AND_INDEX = np.dtype([("value", "f8"), ("index", "i4")], align=True)  # MPI_DOUBLE_INT
 
@@ -36,6 +38,15 @@ def _slices(cuts: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray, n
         inside = np.clip(cuts, start, start + SLICE_BYTES)
         before = np.clip(start - cuts[:-1], 0, np.diff(cuts))
         yield slice(start, inside[-1]), np.diff(inside), inside[:-1] - start, before
+
+
+def _messages(buffer: Any, layout: Any) -> Iterator[tuple[np.ndarray, int]]:
+    """Each rank's part of a buffer, in slices, each with that rank."""
+    counts, places = layout
+    for rank in np.flatnonzero(counts).tolist():
+        part = buffer[places[rank] :][: counts[rank]]
+        for start in range(0, len(part), SLICE_BYTES):
+            yield part[start : start + SLICE_BYTES], rank
 
 
 class Communicator:
@@ -58,19 +69,26 @@ class Communicator:
     def _await(self, request: Any) -> None:
         """Wait for ranks that may be busy for long. Naps grow with the time already waited."""
         with self.clock.phase("waiting"):
-            start = time.perf_counter()
+            start, cpu_start = time.perf_counter(), time.thread_time()
             while not request.Test():
                 waited = time.perf_counter() - start
                 if waited < 1e-4:
                     self._pause()
                 else:
                     time.sleep(min(waited / 16, LONGEST_NAP))
+            self.clock.polling_seconds += time.thread_time() - cpu_start
 
     def _transfer(self, request: Any) -> None:
         """Finish a transfer that all ranks have reached. It moves only while they test it."""
         with self.clock.phase("communication"):
+            before = time.thread_time()
             while not request.Test():
+                tested = time.thread_time()
                 self._pause()
+                moved = tested - before > IDLE_TEST
+                idle_since = tested if moved else before
+                before = time.thread_time()
+                self.clock.polling_seconds += before - idle_since
 
     def barrier(self) -> None:
         if self.size > 1:
@@ -91,6 +109,7 @@ class Communicator:
         self._await(self.mpi_comm.Ibcast(length, source))
         if self.rank == source:
             for buffer in [head, *buffers]:
+                self.clock.sent_bytes += len(buffer)
                 self._broadcast_bytes(memoryview(buffer), source)
             return value
         body, sizes = pickle.loads(self._broadcast_bytes(aligned(length[0], np.uint8), source))
@@ -107,13 +126,19 @@ class Communicator:
         span = 1
         while span < self.size:
             if self.rank % (2 * span) == span:
-                self._await(self.mpi_comm.isend(value, self.rank - span))
+                pickled = pickle.dumps(value, protocol=5)
+                self.clock.sent_bytes += len(pickled)
+                self._await(self.mpi_comm.isend(pickled, self.rank - span))
             elif self.rank % (2 * span) == 0 and self.rank + span < self.size:
                 self._await(_Arrival(self.mpi_comm, self.rank + span))
-                value = merge(value, self.mpi_comm.recv(source=self.rank + span))
+                value = merge(value, pickle.loads(self.mpi_comm.recv(source=self.rank + span)))
             span *= 2
         merged: Value = self.broadcast(value)
         return merged
+
+    def allgather(self, value: Value) -> list[Value]:
+        """All ranks' small values, in rank order, on every rank."""
+        return self.allreduce([value], operator.add)
 
     def allreduce_maxloc(self, value: float, index: int) -> tuple[float, int]:
         """The largest value on any rank, and the lowest index that came with it."""
@@ -131,6 +156,8 @@ class Communicator:
         mine = []
         for index, column in enumerate(self.broadcast(cuts).T):
             received = np.empty(column[self.rank + 1] - column[self.rank], np.uint8)
+            if self.root:
+                self.clock.sent_bytes += int(column[-1] - column[1])
             for window, counts, places, before in _slices(column):
                 sent = [buffers[index][window], (counts, places)] if self.root else None
                 part = received[before[self.rank] :][: counts[self.rank]]
@@ -145,6 +172,7 @@ class Communicator:
         sizes = np.zeros(self.size + 1, np.int64)
         self._await(self.mpi_comm.Iallgather(np.array([values.nbytes], np.int64), sizes[1:]))
         cuts, mine = sizes.cumsum(), np.ascontiguousarray(values).view(np.uint8)
+        self.clock.sent_bytes += 0 if self.root else len(mine)
         joined = np.empty(cuts[-1] if self.root else 0, np.uint8)
         for window, counts, places, before in _slices(cuts):
             received = [joined[window], (counts, places)] if self.root else None
@@ -153,7 +181,7 @@ class Communicator:
         return joined.view(values.dtype)
 
     def alltoallv(self, buffers: list[np.ndarray], cuts: np.ndarray) -> list[np.ndarray]:
-        """Every rank scatters at once, a block of bounded size. Parts arrive in rank order."""
+        """Every rank scatters at once, as rank 0 does in `scatterv`. Parts arrive in rank order."""
         own = [buffer[a:b] for buffer, a, b in zip(buffers, *cuts[self.rank :][:2], strict=True)]
         if self.size == 1:
             return own
@@ -162,11 +190,19 @@ class Communicator:
         self._await(self.mpi_comm.Ialltoall(sending, arriving))
         starts, totals = arriving.cumsum(axis=0) - arriving, arriving.sum(axis=0)
         sending[self.rank] = arriving[self.rank] = 0  # MPICH is slow to send a rank its own part
+        self.clock.sent_bytes += int(sending.sum())
+        longest, _ = self.allreduce_maxloc(max(cuts.max(), totals.max()), self.rank)
         mine = []
         for index, (buffer, kept) in enumerate(zip(buffers, own, strict=True)):
             received, places = np.empty(totals[index], np.uint8), starts[:, index]
-            sent = [buffer, (sending[:, index], cuts[:-1, index])]
-            request = self.mpi_comm.Ialltoallv(sent, [received, (arriving[:, index], places)])
+            outgoing = [buffer, (sending[:, index], cuts[:-1, index])]
+            incoming = [received, (arriving[:, index], places)]
+            if longest <= SLICE_BYTES:
+                request = self.mpi_comm.Ialltoallv(outgoing, incoming)
+            else:
+                receives = [self.mpi_comm.Irecv(*each) for each in _messages(*incoming)]
+                sends = [self.mpi_comm.Isend(*each) for each in _messages(*outgoing)]
+                request = _All(receives + sends)
             received[places[self.rank] :][: len(kept)] = kept
             self._transfer(request)
             mine.append(received)
@@ -227,6 +263,13 @@ class Communicator:
             smaller.close()
         if self.mpi_comm is not None:
             self.mpi_comm.Free()
+
+
+class _All:
+    """Looks like a request that is complete once all of these are."""
+
+    def __init__(self, requests: list[Any]) -> None:
+        self.Test = lambda: not requests or requests[0].Testall(requests)
 
 
 class _Arrival:

@@ -45,6 +45,11 @@ class RankReport(_Keyed):
     host: str
     threads: int
     node_cores: int  # the cores that this host's ranks have between them
+    # None in the result files of releases that did not count them.
+    cpu_seconds: float | None = None  # of all threads, without polling for other ranks
+    read_bytes: int | None = None  # of the input
+    sent_bytes: int | None = None
+    scratch_bytes: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

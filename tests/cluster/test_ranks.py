@@ -8,6 +8,8 @@ import pytest
 from launch import mpirun
 from scipy import sparse
 
+import mpisub
+
 pytestmark = pytest.mark.mpi
 
 PROGRAM = Path(__file__).parents[1] / "programs" / "many_runs.py"
@@ -43,3 +45,18 @@ def test_every_bit_is_the_same_as_on_one_rank(folder, alone, ranks):
 
 def test_another_seed_gives_other_rows(alone):
     assert alone["exemplar"]["indices"] != alone["another seed"]["indices"]
+
+
+def test_collectives_in_slices_and_their_counts():
+    mpirun(3, PROGRAM.with_name("collectives.py"))
+
+
+def test_a_rank_reports_its_work_and_older_files_load(folder, tmp_path):
+    result = mpisub.select(folder / "long.npy", 3, out=tmp_path / "r.json")
+    (rank,) = result.ranks
+    assert rank.cpu_seconds > 0 and rank.read_bytes >= 250_007 * 9 * 2 and rank.sent_bytes == 0
+    document = json.loads((tmp_path / "r.json").read_text())
+    for key in ("cpu_seconds", "read_bytes", "sent_bytes", "scratch_bytes"):
+        del document["ranks"][0][key]
+    (tmp_path / "r.json").write_text(json.dumps(document))
+    assert mpisub.Result.load(tmp_path / "r.json").ranks[0].cpu_seconds is None

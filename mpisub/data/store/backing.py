@@ -36,6 +36,9 @@ class File:
         except OSError:
             return False
 
+    def count_read(self, count: int) -> None:
+        files.INPUT_READ.add(count)
+
     @contextmanager
     def opened(self) -> Iterator[int]:
         try:
@@ -73,6 +76,9 @@ class Spool:
         elif self._file is not None:
             files.append(self._file, data, folder)
         self.size += len(data)
+
+    def count_read(self, count: int) -> None:
+        """Reading it back is not reading the input."""
 
     @contextmanager
     def opened(self) -> Iterator[int]:

@@ -115,6 +115,7 @@ class DenseMatrix(Matrix):
         records = np.empty((stop - start, self._stride), np.uint8)
         with self.backing.opened() as descriptor:
             read_into(descriptor, records, self.offset + int(start) * self._stride)
+        self.backing.count_read(records.nbytes)
         return self._decode(records)
 
     def take(self, rows: np.ndarray) -> np.ndarray:
@@ -141,6 +142,7 @@ class DenseMatrix(Matrix):
         firsts = rows[cuts[:-1]]
         lengths = rows[cuts[1:] - 1] - firsts + 1
         packed = np.concatenate([[0], np.cumsum(lengths)])  # where runs start, laid end to end
+        self.backing.count_read(packed[-1] * stride)
         sources = rows + np.repeat(packed[:-1] - firsts, np.diff(cuts))
         buffer = np.empty(min(2 * window, packed[-1]), items.dtype)
         raw = buffer.view(np.uint8).data

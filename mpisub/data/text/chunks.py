@@ -11,6 +11,7 @@ from mpisub.data import limits
 from mpisub.data.compression import open_stream
 from mpisub.data.reader import Request
 from mpisub.errors import InputError
+from mpisub.files import INPUT_READ
 
 CHUNK_BYTES = 2**20
 _MARKS = {
@@ -70,6 +71,7 @@ def _blocks(path: str, encoding: str | None, size: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         try:
             while block:
+                INPUT_READ.add(len(block))
                 yield decoder.decode(block).encode() if decoder else block
                 block = stream.read(size)
             if decoder:

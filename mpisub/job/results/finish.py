@@ -67,12 +67,16 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
 
 
 def _rank_report(run: Run) -> RankReport:
-    share = run.resources
-    seconds = {f"{phase}_seconds": spent for phase, spent in run.comm.clock.seconds().items()}
+    share, clock = run.resources, run.comm.clock
+    seconds = {f"{phase}_seconds": spent for phase, spent in clock.seconds().items()}
     return RankReport(
         peak_rss_bytes=peak_memory(),
         host=share.host,
         threads=share.threads,
         node_cores=share.node_cores,
+        cpu_seconds=clock.cpu_seconds,
+        read_bytes=clock.read_bytes,
+        sent_bytes=clock.sent_bytes,
+        scratch_bytes=clock.scratch_bytes,
         **seconds,
     )
