@@ -14,7 +14,7 @@ MPIRUN = os.environ.get("MPIRUN") or shutil.which(
 
 ENVIRONMENT = {
     "PYTHONPATH": os.pathsep.join(
-        str(Path(__file__).parents[1] / n) for n in ("support", "reference")
+        str(Path(__file__).parents[1] / n) for n in ("support", "reference", "..")
     ),
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
