@@ -2,7 +2,7 @@
 
 Numba notices only edits to the file that defines a cached function, not to the code it calls. So
 each function is cached in a folder named by a digest of every kernel file that goes into it. These
-folders lie in one for each processor and set of compiler settings.
+folders lie in one for each processor and set of compiler settings, and hold one for each signature.
 """
 
 import hashlib
@@ -10,6 +10,7 @@ import os
 import re
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property, partial, update_wrapper, wraps
 from inspect import unwrap
@@ -20,8 +21,8 @@ import numba
 from numba.core.types import BaseNamedTuple
 from numba.extending import overload_method, typeof_impl
 
-from mpisub.errors import InputError
-from mpisub.kernels.numba_internals import CalleeCompiler, KernelCompiler, adapt_cache
+from mpisub.errors import InputError, MpisubError, Notice
+from mpisub.kernels.numba_internals import CalleeCompiler, KernelCompiler, load_without_compiler
 from mpisub.kernels.target import target_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,7 +35,7 @@ CALLEE = FLAGS | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
 
 _PACKAGE = "mpisub.kernels."
 _IMPORT = re.compile(r"^ *from mpisub\.kernels\.([\w.]+) import", re.MULTILINE)
-_configuring = threading.Lock()
+_compiling = threading.RLock()
 
 
 def require_compiler() -> None:
@@ -72,6 +73,58 @@ def _digest(names: tuple[str, ...]) -> str:
     return hashlib.sha256("\0".join([*names, *texts]).encode()).hexdigest()[:16]
 
 
+def _cache_by_signature(dispatcher: Any, folder: Path) -> None:
+    """Give each signature a cache folder of its own.
+
+    Numba numbers the files of a folder without a lock, so two processes that save at once could
+    leave one signature with the other's code for good. The cache is turned on only here: a Numba
+    that compiled by another way would start slowly, but could not load the wrong code.
+    """
+    load_or_compile = dispatcher.compile
+
+    def compile_signature(signature: Any) -> Any:
+        own_folder = folder / hashlib.sha256(repr(signature).encode()).hexdigest()[:16]
+        with _compiling:
+            if not _cache_in(dispatcher, own_folder):
+                _cache_in_spare_folder(dispatcher, own_folder.name)
+            load_without_compiler(dispatcher)
+            return load_or_compile(signature)
+
+    dispatcher.compile = compile_signature
+
+
+def _cache_in(dispatcher: Any, folder: Path) -> bool:
+    """Whether Numba took the folder. If it cannot write there, it takes one beside the source."""
+    settings = vars(numba.config)
+    ours = {"CACHE_DIR": str(folder), "CACHE_LOCATOR_CLASSES": ""}
+    users = {name: settings.get(name) for name in ours}
+    settings.update(ours)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        settings.update(users)
+    return Path(dispatcher.stats.cache_path).is_relative_to(folder)
+
+
+def _cache_in_spare_folder(dispatcher: Any, name: str) -> None:
+    if not _cache_in(dispatcher, Path(_spare_folder().name, name)):
+        raise MpisubError(
+            f"Numba {numba.__version__} does not keep kernels in the folder that it is given; "
+            "install an older Numba"
+        )
+
+
+@cache
+def _spare_folder() -> tempfile.TemporaryDirectory[str]:
+    warnings.warn(
+        f"cannot write inside {cache_folder()}, so each run compiles kernels again; set "
+        "NUMBA_CACHE_DIR to a folder of your own",
+        Notice,
+        stacklevel=1,
+    )
+    return tempfile.TemporaryDirectory(prefix="mpisub-kernels-")
+
+
 class Kernel:
     """A function that is compiled at its first call from Python, and built into other kernels.
 
@@ -95,16 +148,9 @@ class Kernel:
         require_compiler()
         function, folder, flags = self.function, cache_folder(), FLAGS | {"_nrt": self.allocates}
         names = (function.__module__, *(f"{p.__module__}:{p.__qualname__}" for p in self._parts))
-        if folder is None or not all(name.startswith(_PACKAGE) for name in names):
-            return numba.njit(**flags)(function)
-        with _configuring:
-            users_folder = numba.config.CACHE_DIR
-            numba.config.CACHE_DIR = str(folder / target_name() / _digest(names))
-            try:
-                dispatcher = numba.njit(cache=True, **flags)(function)
-            finally:
-                numba.config.CACHE_DIR = users_folder
-        adapt_cache(dispatcher)
+        dispatcher = numba.njit(**flags)(function)
+        if folder is not None and all(name.startswith(_PACKAGE) for name in names):
+            _cache_by_signature(dispatcher, folder / target_name() / _digest(names))
         return dispatcher
 
     @cached_property

@@ -1,9 +1,9 @@
-"""All that reaches into Numba's internals: shortcuts for a quick start, and a safer cache.
+"""All that reaches into Numba's internals: shortcuts for a quick start.
 
-On a version of Numba with which they are not tested, its usual ways are taken.
+On a version of Numba with which they are not tested, its usual ways are taken, which give the
+same results. `mpisub doctor` says so.
 """
 
-import hashlib
 from functools import partial
 from typing import Any
 
@@ -11,24 +11,13 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_NEWEST = (0, 68)
-_TESTED = numba.version_info.short == _NEWEST
+TESTED_VERSION = (0, 68)
+_TESTED = numba.version_info.short == TESTED_VERSION
 
 
-def adapt_cache(dispatcher: Any) -> None:
-    store = dispatcher._cache
+def load_without_compiler(dispatcher: Any) -> None:
     if _TESTED:
-        store.load_overload = partial(_load, store)
-    if numba.version_info.short <= _NEWEST:  # the older ones keep their files alike
-        store._cache_file.save = partial(_save, store._cache_file)
-
-
-def _save(files: Any, key: Any, code: Any) -> None:
-    """Name the file by its signature. Numba takes the first free number without a lock, so two
-    processes may take the same one, and leave one signature with the other's code for good."""
-    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-    files._data_name_pattern = f"{files._index_name.removesuffix('nbi')}{digest}.{{number}}.nbc"
-    type(files).save(files, key, code)
+        dispatcher._cache.load_overload = partial(_load, dispatcher._cache)
 
 
 def _load(store: Any, signature: Any, context: Any) -> Any:

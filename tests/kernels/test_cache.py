@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from launch import mpirun
 
-from mpisub.errors import InputError
-from mpisub.kernels import jit, target
+from mpisub.errors import InputError, Notice
+from mpisub.kernels import jit, numba_internals, target
 from mpisub.kernels.logdet.float32 import narrow
 from mpisub.kernels.simd.tile import supports
 
@@ -72,7 +72,7 @@ def configure(monkeypatch, tmp_path):
 
     def change(**settings):
         for name, value in settings.items():
-            monkeypatch.setattr(numba.config, name, value)
+            monkeypatch.setattr(numba.config, name, value, raising=False)
         forget()
 
     monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
@@ -80,14 +80,21 @@ def configure(monkeypatch, tmp_path):
     forget()
 
 
+def run(dtype=np.float64):
+    """Call a kernel as a new process would. Its result, its cache hits and its folder."""
+    kernel, out = jit.Kernel(narrow.function), np.empty((1, 1), np.float32)
+    kernel(np.full((1, 1), 3, dtype), np.ones(1), 2.0, out)
+    stats = kernel.dispatcher.stats
+    return out.item(), len(stats.cache_hits), Path(stats.cache_path)
+
+
 @pytest.mark.parametrize(
     "setting", [{"CPU_NAME": "k8"}, {"CPU_FEATURES": "+cx8"}, {"BOUNDSCHECK": 1}, {"OPT": 0}]
 )
 def test_other_processors_and_settings_have_their_own_folder(configure, setting):
-    usual = jit.Kernel(narrow.function).dispatcher.stats.cache_path
-    assert jit.Kernel(narrow.function).dispatcher.stats.cache_path == usual
+    usual = target.target_name()
     configure(**setting)
-    assert jit.Kernel(narrow.function).dispatcher.stats.cache_path != usual
+    assert target.target_name() != usual
 
 
 def test_kernels_do_without_avx_where_numba_does(configure):
@@ -95,20 +102,32 @@ def test_kernels_do_without_avx_where_numba_does(configure):
     assert not supports("avx2")
 
 
-def test_two_processes_that_save_at_once_keep_their_own_code(configure, tmp_path):
+@pytest.mark.parametrize("known_numba", [True, False])
+def test_two_processes_that_save_at_once_keep_their_own_code(
+    configure, monkeypatch, tmp_path, known_numba
+):
     """Each finds no index. The first one's index is written last, and the second one's code."""
-
-    def run(dtype):
-        kernel, out = jit.Kernel(narrow.function), np.empty((1, 1), np.float32)
-        kernel(np.full((1, 1), 3, dtype), np.ones(1), 2.0, out)
-        return out.item(), len(kernel.dispatcher.stats.cache_hits)
-
-    assert run(np.float64) == (4, 0)
+    monkeypatch.setattr(numba_internals, "_TESTED", numba_internals._TESTED and known_numba)
+    configure(CACHE_LOCATOR_CLASSES="UserWideCacheLocator")  # meant for the user's own functions
+    value, hits, folder = run(np.float64)
+    assert (value, hits) == (4, 0)
+    assert folder.is_relative_to(tmp_path / target.target_name())
     (index,) = tmp_path.rglob("*.nbi")
     first = index.rename(tmp_path / "first")
-    assert run(np.uint8) == (4, 0)
+    assert run(np.uint8)[:2] == (4, 0)
     first.replace(index)
-    assert run(np.float64) == (4, 1)
+    assert run(np.float64)[:2] == run(np.uint8)[:2] == (4, 1)
+
+
+def test_a_part_of_the_cache_that_cannot_be_written_gets_a_notice(configure, tmp_path):
+    (tmp_path / target.target_name()).touch()
+    jit._spare_folder.cache_clear()
+    with pytest.warns(Notice, match="each run compiles kernels again"):
+        value, _, folder = run()
+    assert value == 4
+    assert folder.is_relative_to(jit._spare_folder().name)
+    jit._spare_folder().cleanup()
+    jit._spare_folder.cache_clear()
 
 
 def test_without_the_compiler_a_kernel_says_so(configure):
