@@ -5,6 +5,9 @@
 source "$(dirname "${BASH_SOURCE[0]}")/site.sh"
 set -euo pipefail # after the site's modules, which are seldom written for it
 
+# srun inherits sbatch's --export. Under NONE or a list, the ranks would lack all that site.sh set.
+export SLURM_EXPORT_ENV=ALL
+
 fail() {
     echo "$SLURM_JOB_NAME: $1" >&2
     exit 2

@@ -117,10 +117,22 @@ def plain_rows(home):
 
 
 @pytest.fixture(scope="module")
-def jobs(slurm, home, plain_rows):
+def self_contained(slurm, home):
+    """The scripts with a site.sh that sets all that a job needs."""
+    folder = shutil.copytree(SCRIPTS, home / "own site")
+    needed = [name for name in slurm.environment if name.startswith(("PATH", "PYTHON", "NUMBA"))]
+    with open(folder / "site.sh", "a") as site:
+        site.writelines(f"export {n}={shlex.quote(slurm.environment[n])}\n" for n in needed)
+    return folder.name
+
+
+@pytest.fixture(scope="module")
+def jobs(slurm, home, plain_rows, self_contained):
     """Futures of `Job`, by name."""
 
-    def run(name, script, asking, *more, env=(), warn=None, data="the data.npy"):
+    def run(
+        name, script, asking, *more, env=(), warn=None, data="the data.npy", scripts="job scripts"
+    ):
         gate = home / f"{name}.gate"
         env = {"MPISUB_SCRATCH": str(home / "local disk"), **dict(env)}
         if warn:
@@ -129,7 +141,7 @@ def jobs(slurm, home, plain_rows):
             env["PYTHONPATH"] = f"{home / 'slow start'}:{slurm.environment['PYTHONPATH']}"
         sbatch = slurm.start(
             "sbatch", "--wait", f"--job-name={name}", f"--output={name}.log", *asking.split(),
-            f"job scripts/{script}.sbatch", name, data, *OPTIONS, *more, env=env, cwd=home,
+            f"{scripts}/{script}.sbatch", name, data, *OPTIONS, *more, env=env, cwd=home,
         )  # fmt: skip
         if warn in ("round", "start"):
             until(lambda: gate.exists() or sbatch.poll() is not None, f"{name} to start")
@@ -163,6 +175,9 @@ def jobs(slurm, home, plain_rows):
         submit("warned seed", "seeds", "-n1 --array=1", warn="round")
         submit("stuck", "select", "-n1", env={"STUCK": "1", "MPISUB_GRACE": "1"}, warn="round")
         submit("no requeue", "select", "-n1", env={"MPISUB_REQUEUES": "0"}, warn="round")
+        submit("no export", "select", "-n2 --export=NONE", scripts=self_contained)
+        submit("no export study", "strong", "-n2 --export=NONE", "--repeats", 1, "--ranks", 2,
+               scripts=self_contained)  # fmt: skip
         submit("bad input", "select", "-n2", data="absent.npy")
         yield futures
 
@@ -179,6 +194,11 @@ def test_a_job_picks_what_plain_mpirun_picks(jobs, plain_rows, home):
     assert [rank["threads"] for rank in result["ranks"]] == [1, 1, 1]
     assert result["settings"]["memory"] == 500 * 2**20
     assert result["settings"]["scratch"] == str(home / "local disk")
+
+
+def test_the_ranks_get_the_site_settings_under_export_none(jobs, plain_rows):
+    assert jobs["no export"].result().result()["indices"] == plain_rows[0]
+    assert [point["ranks"] for point in jobs["no export study"].result().points("strong")] == ["2"]
 
 
 def test_each_of_two_unequal_nodes_has_its_own_share(jobs, plain_rows):
