@@ -6,7 +6,7 @@ import numpy as np
 
 from mpisub.plan.memory import MIB
 from mpisub.report.figures import new_figure, plain
-from mpisub.report.scaling import PHASES, Point
+from mpisub.report.scaling import PHASES, WORK_NOTE, Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,12 @@ def scaling_figure(kind: str, points: list[Point], title: str) -> "Figure":
     time.plot(np.sort(cores), points[0].seconds / growth ** (kind == "strong"), **_IDEAL)
     time.set(ylabel="seconds")
 
-    _draw(speedup, points, "speedup", "Speed-up" if kind == "strong" else "Scaled speed-up")
+    heading = "Speed-up" if kind == "strong" else "Scaled speed-up"
+    _draw(speedup, points, "speedup", heading, label="clock")
+    notes = []
+    if work := sorted((each.cores, each.work_speedup) for each in points if each.work_speedup):
+        speedup.plot(*zip(*work, strict=True), "s-", color="C1", zorder=1.5, label="work (a bound)")
+        notes.append(WORK_NOTE)
     speedup.plot(np.sort(cores), growth, **_IDEAL)
     for axes in (speedup, time):
         if growth[-1] > 8 and (axes is speedup or kind == "strong"):
@@ -56,8 +61,8 @@ def scaling_figure(kind: str, points: list[Point], title: str) -> "Figure":
     for axes in (speedup, memory):
         axes.legend(frameon=False, fontsize="small")
     if any(point.oversubscribed for point in points):
-        note = "* more ranks than cores: drawn hollow or hatched, and left out of the efficiency"
-        figure.supxlabel(note, fontsize="small")
+        notes.append("* more ranks than cores: hollow or hatched, and left out of the efficiency")
+    figure.supxlabel("\n".join(notes), fontsize="small")
     return figure
 
 

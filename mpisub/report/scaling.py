@@ -15,6 +15,9 @@ from mpisub.settings import GROUPS, RunOptions
 FORMAT = 1
 PHASES = ("compute", "io", "communication", "waiting")
 WEAK_TOLERANCE = 1.1  # between the most and the fewest rows per core
+WORK_NOTE = (
+    "work speed-up: by the busiest rank's CPU time; a bound that leaves out the network and waiting"
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Point:
     peak_rss_bytes: int  # of the fullest rank in any run
     mean_rss_bytes: int
     full_value: float  # the median
+    cpu_seconds: float | None  # the median of the busiest rank's; None if a run did not count it
+    work_speedup: float | None  # as `speedup`, by `cpu_seconds` for each thread
 
     @property
     def cores(self) -> int:
@@ -63,6 +68,11 @@ def _layout(result: Result) -> tuple[bool, int, int]:
     return _oversubscribed(result), len(result.ranks) * threads, len(result.ranks)
 
 
+def _busiest_cpu_seconds(runs: list[Result]) -> float | None:
+    busiest = [max(rank.cpu_seconds or 0 for rank in run.ranks) for run in runs]
+    return median(busiest) if all(busiest) else None
+
+
 def _point(runs: list[Result]) -> Point:
     oversubscribed, cores, ranks = _layout(runs[0])
     runs = sorted(runs, key=lambda run: run.seconds)
@@ -79,6 +89,7 @@ def _point(runs: list[Result]) -> Point:
         fastest_seconds=runs[0].seconds, slowest_seconds=runs[-1].seconds,
         speedup=None, efficiency=None, peak_rss_bytes=max(peaks), mean_rss_bytes=int(fmean(peaks)),
         full_value=median(run.full_value for run in runs), **phases,
+        cpu_seconds=_busiest_cpu_seconds(runs), work_speedup=None,
     )  # fmt: skip
 
 
@@ -89,16 +100,19 @@ def points_of(kind: str, results: Mapping[str, Result]) -> list[Point]:
     for result in results.values():
         layouts.setdefault(_layout(result), []).append(result)
     points = [_point(layouts[layout]) for layout in sorted(layouts)]
-    first = points[0]
+    return [_compared(point, points[0]) for point in points]
+
+
+def _compared(point: Point, first: Point) -> Point:
+    growth = point.n / first.n
+    if first.cpu_seconds and point.cpu_seconds:
+        work_ratio = (first.cpu_seconds / first.threads) / (point.cpu_seconds / point.threads)
+        point = replace(point, work_speedup=growth * work_ratio)
     if first.oversubscribed:
-        return points
-
-    def compared(point: Point) -> Point:
-        speedup = (point.n / point.seconds) / (first.n / first.seconds)
-        efficiency = None if point.oversubscribed else speedup * first.cores / point.cores
-        return replace(point, speedup=speedup, efficiency=efficiency)
-
-    return [compared(point) for point in points]
+        return point
+    speedup = growth * first.seconds / point.seconds
+    efficiency = None if point.oversubscribed else speedup * first.cores / point.cores
+    return replace(point, speedup=speedup, efficiency=efficiency)
 
 
 def _check(kind: str, results: Mapping[str, Result]) -> None:
@@ -142,8 +156,10 @@ def points_table(points: list[Point]) -> str:
          f"{each.fastest_seconds:.2f} to {each.slowest_seconds:.2f}",
          "-" if each.speedup is None else f"{each.speedup:.2f}",
          "-" if each.efficiency is None else f"{each.efficiency:.0%}",
+         "-" if each.work_speedup is None else f"{each.work_speedup:.2f}",
          size_text(each.peak_rss_bytes), f"{each.full_value:.7g}"]
         for each in points
     ]  # fmt: skip
     note = "\n* more ranks than cores" * any(each.oversubscribed for each in points)
-    return aligned([*header, "memory", "value"], rows) + note
+    note += f"\n{WORK_NOTE}" * any(each.work_speedup for each in points)
+    return aligned([*header, "work speed-up", "memory", "value"], rows) + note

@@ -10,7 +10,7 @@ from mpisub.data import open_dataset
 from mpisub.errors import InputError
 from mpisub.report.plot_scaling import scaling_figure
 from mpisub.report.result import RankReport, Result, RoundReport
-from mpisub.report.scaling import points_of
+from mpisub.report.scaling import points_of, points_table
 from mpisub.studies import workloads
 from mpisub.studies.scaling import rank_counts
 
@@ -42,6 +42,26 @@ def test_strong_efficiency_comes_from_medians_and_leaves_out_crowded_points():
     assert (one.compute_seconds, one.io_seconds, one.communication_seconds) == (6, 3, 0)
     assert (four.speedup, four.efficiency, four.peak_rss_bytes) == pytest.approx((3, 0.75, 103))
     assert (eight.oversubscribed, eight.efficiency, eight.label) == (True, None, "8*")
+
+
+def working(run, *cpu_seconds):
+    ranks = zip(run.ranks, cpu_seconds, strict=True)
+    return replace(run, ranks=[replace(rank, cpu_seconds=spent) for rank, spent in ranks])
+
+
+def test_work_speed_up_goes_by_the_busiest_rank_also_where_ranks_share_cores():
+    ones = [working(result(1, 9), spent) for spent in (12, 90, 11)]
+    crowded = working(result(8, 20), 1, 1, 2, 1, 1, 1, 1, 1)
+    found = points("strong", *ones, crowded, result(2, 5))  # the last has no CPU times
+    assert [(each.cpu_seconds, each.work_speedup) for each in found] == [
+        (12, 1), (None, None), (2, 6),
+    ]  # fmt: skip
+    assert "a bound that leaves out the network and waiting" in points_table(found)
+    lines = {line.get_label(): line for line in scaling_figure("strong", found, "").axes[1].lines}
+    assert lines["work (a bound)"].get_xydata().tolist() == [[1, 1], [8, 6]]
+    _, two = points("weak", working(result(1, 8), 8), working(result(2, 20, n=2000), 10, 9))
+    assert two.work_speedup == pytest.approx(1.6)
+    assert "bound" not in points_table(points("strong", result(1, 8)))
 
 
 def test_cores_are_counted_by_host_and_with_threads():
@@ -123,6 +143,9 @@ def test_a_strong_study_picks_the_same_rows_at_every_point(tmp_path):
     assert (one["indices"], len(two["ranks"])) == (two["indices"], 2)
     lines = lines_of(tmp_path / "strong.csv")
     assert [float(line["seconds"]) for line in lines] == [one["seconds"], two["seconds"]]
+    busiest = max(rank["cpu_seconds"] for rank in two["ranks"])
+    speedup = one["ranks"][0]["cpu_seconds"] / busiest
+    assert float(lines[1]["work_speedup"]) == pytest.approx(speedup)
     assert not any(path.is_dir() for path in tmp_path.iterdir())
 
 
