@@ -46,6 +46,7 @@ def open_dataset(
     from mpisub.data.dataset import Dataset
     from mpisub.data.formats.detection import read_path
     from mpisub.data.in_memory import read_object
+    from mpisub.data.origin import TYPED_FORMATS, Origin
     from mpisub.data.reader import Request
     from mpisub.data.store import Scratch
 
@@ -55,6 +56,7 @@ def open_dataset(
     arrays = {role: each for role, each in (extras or {}).items() if role not in columns}
     request = Request(name, options or ReadOptions(), columns, Scratch(scratch), saved_d)
     request.once = isinstance(source, ReadOnce)
+    request.origin = Origin(options=request.options, source=source)  # `read_path` replaces it
     try:
         table = read_object(source, request) if path is None else read_path(path, request)
         _check_kind(table.kind, request.options, bool(columns), request.name)
@@ -63,7 +65,7 @@ def open_dataset(
     except BaseException:
         request.scratch.close()
         raise
-    if request.pipe and not request.pipe.in_place:
+    if request.pipe and not request.pipe.in_place and request.format not in TYPED_FORMATS:
         request.pipe.spool.close()
     return dataset
 

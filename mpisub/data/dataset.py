@@ -19,6 +19,7 @@ from mpisub.data.extras import (
 )
 from mpisub.data.formats.sparse.svmlight import SVMLIGHT_TARGET, svmlight_schema
 from mpisub.data.missing import handle_missing
+from mpisub.data.origin import Origin
 from mpisub.data.reader import Request
 from mpisub.data.save_rows import ChosenRows, writer_for
 from mpisub.data.store import CsrMatrix, File, Matrix, Scratch, Table, number_text, spans
@@ -51,12 +52,14 @@ class Dataset:
     classes: Sequence[str]  # the same for the role "class"
     in_memory: bool  # `take` is as cheap as `read`
     value_range: tuple[float, float] | None  # holds all values, if opening scanned them
+    origin: Origin
     overhead: int  # bound on the bytes that opening and reading add to a rank's peak
 
     def __init__(
         self, table: Table, request: Request, arrays: Mapping[str, Any], check: bool
     ) -> None:
         self.name, self.kind, self.weighted = request.name, table.kind, table.weighted
+        self.origin = request.origin
         self.roles = roles = request.roles(table.schema)
         self._slots = _feature_slots(table, roles, "score" in {*roles.extras, *arrays}, self.name)
         in_place = {type(backing) for backing in table.numbers.backings} == {File}
@@ -98,7 +101,8 @@ class Dataset:
         self.summary = "; ".join([f"{self.name}: {self._contents()}", *request.notes])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_scratch": None, "table": replace(self.table, texts=None)}
+        table = replace(self.table, texts=None)
+        return {**vars(self), "_scratch": None, "origin": Origin(), "table": table}
 
     def _add_column(self, role: str, column: int, scratch: Scratch) -> Sequence[str]:
         """Serve a column in this role. Returns its distinct values, if the role is categorical."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpisub.data.columns import ColumnRoles, choose_columns
 from mpisub.data.options import ReadOptions
+from mpisub.data.origin import Origin
 from mpisub.data.pipes import PipeCopy
 from mpisub.data.store.backing import Scratch
 from mpisub.data.store.dense import DenseWriter
@@ -30,6 +31,7 @@ class Request:
     once: bool = False  # the source is not opened again, so it may be a pipe
     format: str = ""  # as given or detected
     member: str | None = None  # the array named after a colon
+    origin: Origin = field(default_factory=Origin)
     pipe: PipeCopy | None = None  # where the source is one
     notes: list[str] = field(default_factory=list)  # for the summary
     notices: list[str] = field(default_factory=list)  # of guesses that change the answer

@@ -58,12 +58,17 @@ def reading(name: str) -> Iterator[None]:
         arrow.POOL.release_unused()
 
 
-def read_frame(frame: Any, request: Request) -> Table:
+def arrow_table(frame: Any) -> Any:
+    """A data frame of pandas, Polars or Arrow as an Arrow table."""
     pandas = sys.modules.get("pandas")
+    is_pandas = pandas and isinstance(frame, pandas.DataFrame)
+    return _from_pandas(frame) if is_pandas else pa.table(frame)
+
+
+def read_frame(frame: Any, request: Request) -> Table:
     with reading(request.name):
         before = arrow.POOL.bytes_allocated()
-        is_pandas = pandas and isinstance(frame, pandas.DataFrame)
-        table = _from_pandas(frame) if is_pandas else pa.table(frame)
+        table = arrow_table(frame)
         request.needs(arrow.LIBRARY_BYTES + arrow.POOL.bytes_allocated() - before)
     return read_shards([shard_of_batches(request.name, table.to_batches)], request)
 

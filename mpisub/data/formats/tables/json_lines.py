@@ -92,13 +92,18 @@ def _spark_vector(value: dict[str, Any]) -> Any:
     return f"({value.get('size')},{value['indices']},{value['values']})"
 
 
-def _rows(chunk: Chunk) -> Iterator[Row]:
+def record_lines(chunk: Chunk) -> Iterator[tuple[int, bytes]]:
+    """The lines that are neither blank nor comments, each with its number."""
     for at, line in chunk.lines():
         line = line.strip(b" \t\x1e").removeprefix(b"\xef\xbb\xbf")  # of files that were joined
-        if not line or _COMMENT.match(line):
-            continue
+        if line and not _COMMENT.match(line):
+            yield at, line.removesuffix(b",")
+
+
+def _rows(chunk: Chunk) -> Iterator[Row]:
+    for at, line in record_lines(chunk):
         try:
-            record = json.loads(line.removesuffix(b",").decode(), strict=False)
+            record = json.loads(line.decode(), strict=False)
             if not isinstance(record, dict | list):
                 raise ValueError("a single value")
             yield at, dict(_flat(record))
@@ -117,10 +122,10 @@ def _rows(chunk: Chunk) -> Iterator[Row]:
 
 def _all_rows(request: Request, path: str) -> Iterator[Row]:
     rows = (row for chunk in token_chunks([path], request) for row in _rows(chunk))
-    return islice(rows, _header_line(path, request) > 0, None)
+    return islice(rows, header_line(path, request) > 0, None)
 
 
-def _header_line(path: str, request: Request) -> int:
+def header_line(path: str, request: Request) -> int:
     """The line of a first list of names above lists of values, or 0."""
     rows = (row for chunk in token_chunks([path], request) for row in _rows(chunk))
     first = list(islice(rows, 2))
@@ -155,7 +160,7 @@ class _Columns:
         self._names: dict[str, str] = {}  # where a header gives them
 
     def sample(self, path: str, request: Request) -> None:
-        header, rows, size = _header_line(path, request), 0, 0
+        header, rows, size = header_line(path, request), 0, 0
         for chunk in token_chunks([path], request):
             for at, record in _rows(chunk):
                 if at == header:
@@ -209,7 +214,7 @@ class _Columns:
         }
         step = max(1, BATCH_VALUES // (schema.count + sum(schema.lists.values())))
         for path in paths:
-            header = _header_line(path, request)
+            header = header_line(path, request)
             for chunk in token_chunks([path], request):
                 request.comments += sum(bool(_COMMENT.match(line)) for _, line in chunk.lines())
                 rows = (row for row in _rows(chunk) if row[0] != header)
