@@ -1,15 +1,14 @@
 """An MPI communicator and its collectives.
 
-The collectives are non-blocking. A rank that waits for others polls, with naps of up to
-`LONGEST_NAP` between the tests. During a transfer it polls without naps.
+The collectives are non-blocking. A rank that waits in one answers the calls of the others, which
+may need some of its rows before they can join in. So no MPI call here may block.
 """
 
 from __future__ import annotations
 
+import io
 import operator
-import os
 import pickle
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -17,14 +16,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpisub.cluster.clock import Clock
+from mpisub.cluster.server import Server
 from mpisub.errors import MpisubError
 from mpisub.kernels.simd.arrays import aligned
 
 Value = TypeVar("Value")
 
 SLICE_BYTES = 2**30  # MPI's counts and displacements are 32-bit
-LONGEST_NAP = 0.002  # seconds
-IDLE_TEST = 5e-5  # CPU seconds; a test of a transfer that takes longer has moved data
 
 _VALUE_AND_INDEX = np.dtype([("value", "f8"), ("index", "i4")], align=True)  # MPI_DOUBLE_INT
 
@@ -52,43 +50,24 @@ def _messages(buffer: Any, layout: Any) -> Iterator[tuple[np.ndarray, int]]:
 class Communicator:
     """Ranks that work together. Without ``mpi_comm`` it is one process, and MPI never starts."""
 
-    def __init__(self, mpi_comm: Any = None, clock: Clock | None = None) -> None:
+    def __init__(self, mpi_comm: Any = None, parent: Communicator | None = None) -> None:
         self.mpi_comm = mpi_comm
-        self.clock = clock or Clock()
+        self.clock: Clock = parent.clock if parent else Clock()
+        self.server: Server = parent.server if parent else Server(mpi_comm, self.clock)
         self.rank: int = 0 if mpi_comm is None else mpi_comm.rank
         self.size: int = 1 if mpi_comm is None else mpi_comm.size
         self.root = self.rank == 0
-        self._smaller: dict[int, Communicator] = {}
-
-    def _pause(self) -> None:
-        if self.clock.computing():
-            time.sleep(1e-5)  # a yield would hand the core to a worker for a whole time slice
-        else:
-            os.sched_yield()
+        self._smaller: dict[int, Communicator | None] = {}
 
     def _await(self, request: Any) -> None:
-        """Wait for ranks that may be busy for long. Naps grow with the time already waited."""
+        """Wait for ranks that may be busy for long."""
         with self.clock.phase("waiting"):
-            start, cpu_start = time.perf_counter(), time.thread_time()
-            while not request.Test():
-                waited = time.perf_counter() - start
-                if waited < 1e-4:
-                    self._pause()
-                else:
-                    time.sleep(min(waited / 16, LONGEST_NAP))
-            self.clock.polling_seconds += time.thread_time() - cpu_start
+            self.clock.wait(request.Test, self.server.serve)
 
     def _transfer(self, request: Any) -> None:
-        """Finish a transfer that all ranks have reached. It moves only while they test it."""
+        """Finish a transfer that all ranks have reached, or are about to."""
         with self.clock.phase("communication"):
-            before = time.thread_time()
-            while not request.Test():
-                tested = time.thread_time()
-                self._pause()
-                moved = tested - before > IDLE_TEST
-                idle_since = tested if moved else before
-                before = time.thread_time()
-                self.clock.polling_seconds += before - idle_since
+            self.clock.finish(request.Test, self.server.serve)
 
     def barrier(self) -> None:
         if self.size > 1:
@@ -131,7 +110,7 @@ class Communicator:
                 self._await(self.mpi_comm.isend(pickled, self.rank - span))
             elif self.rank % (2 * span) == 0 and self.rank + span < self.size:
                 self._await(_Arrival(self.mpi_comm, self.rank + span))
-                value = merge(value, pickle.loads(self.mpi_comm.recv(source=self.rank + span)))
+                value = merge(value, pickle.loads(self.mpi_comm.recv(None, self.rank + span, 0)))
             span *= 2
         merged: Value = self.broadcast(value)
         return merged
@@ -139,6 +118,12 @@ class Communicator:
     def allgather(self, value: Value) -> list[Value]:
         """All ranks' small values, in rank order, on every rank."""
         return self.allreduce([value], operator.add)
+
+    def gather(self, value: Value) -> list[Value]:
+        """All ranks' values, in rank order, on rank 0. The others get an empty list."""
+        pickled = np.frombuffer(pickle.dumps(value, protocol=5), np.uint8)
+        stream = io.BytesIO(self.gatherv(pickled).data)
+        return [pickle.load(stream) for _ in range(self.size * self.root)]
 
     def allreduce_maxloc(self, value: float, index: int) -> tuple[float, int]:
         """The largest value on any rank, and the lowest index that came with it."""
@@ -200,7 +185,7 @@ class Communicator:
             if longest <= SLICE_BYTES:
                 request = self.mpi_comm.Ialltoallv(outgoing, incoming)
             else:
-                receives = [self.mpi_comm.Irecv(*each) for each in _messages(*incoming)]
+                receives = [self.mpi_comm.Irecv(*each, 0) for each in _messages(*incoming)]
                 sends = [self.mpi_comm.Isend(*each) for each in _messages(*outgoing)]
                 request = _All(receives + sends)
             received[places[self.rank] :][: len(kept)] = kept
@@ -243,13 +228,10 @@ class Communicator:
         if size >= self.size:
             yield self
             return
-        if self.rank < size and size not in self._smaller:
-            everyone = self.mpi_comm.Get_group()
-            members = everyone.Range_incl([(0, size - 1, 1)])
-            self._smaller[size] = Communicator(self.mpi_comm.Create_group(members), self.clock)
-            members.Free()
-            everyone.Free()
-        smaller, failure = self._smaller.get(size), None
+        if size not in self._smaller:
+            self.barrier()  # making it blocks, so no rank may be waiting for another's rows
+            self._smaller[size] = self._first_ranks(size) if self.rank < size else None
+        smaller, failure = self._smaller[size], None
         try:
             yield smaller
         except MpisubError as error:
@@ -258,8 +240,16 @@ class Communicator:
             failure = error
         self.agree(failure)
 
+    def _first_ranks(self, size: int) -> Communicator:
+        everyone = self.mpi_comm.Get_group()
+        members = everyone.Range_incl([(0, size - 1, 1)])
+        smaller = Communicator(self.mpi_comm.Create_group(members), self)
+        members.Free()
+        everyone.Free()
+        return smaller
+
     def close(self) -> None:
-        for smaller in self._smaller.values():
+        for smaller in filter(None, self._smaller.values()):
             smaller.close()
         if self.mpi_comm is not None:
             self.mpi_comm.Free()
@@ -276,4 +266,4 @@ class _Arrival:
     """Looks like a request that is complete once a message from ``source`` is there."""
 
     def __init__(self, mpi_comm: Any, source: int) -> None:
-        self.Test = lambda: mpi_comm.Iprobe(source)
+        self.Test = lambda: mpi_comm.Iprobe(source, 0)

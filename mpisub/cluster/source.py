@@ -29,7 +29,7 @@ class Items:
 class Source:
     shape: Shape
     in_memory: bool
-    shared: bool  # every rank can read it
+    shared: bool  # every rank can read it: from its files, or from the ranks that hold its rows
     readable: Dataset | None  # None on a rank that cannot
 
     @classmethod

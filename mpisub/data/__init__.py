@@ -3,6 +3,9 @@
 A reader from `formats`, or from `in_memory` for Python objects, makes a `store.Table`.
 A file that allows random access backs that table as it lies. Anything else is streamed once into
 scratch space by `reader.stage`. The `Dataset` then serves the columns that `columns` chooses.
+
+Only rank 0 calls `open_dataset`. A reader cuts its work into `shares` for the ranks of its
+`reader.Team`. Each stages its own, and `store.joined` makes one table of them.
 """
 
 from __future__ import annotations
@@ -16,6 +19,7 @@ from mpisub.errors import InputError
 
 if TYPE_CHECKING:
     from mpisub.data.dataset import Dataset
+    from mpisub.data.reader import Team
 
 __all__ = ["ReadOnce", "ReadOptions", "open_dataset"]
 
@@ -33,6 +37,7 @@ def open_dataset(
     check: bool = False,
     saved_d: int | None = None,
     keep_missing: bool = False,
+    team: Team | None = None,
 ) -> Dataset:
     """Open a path, an array, a sparse matrix or a data frame.
 
@@ -40,14 +45,15 @@ def open_dataset(
     arrays with a value for each data row. With ``check``, a file that is read in place is searched
     for missing values now, and not left to the caller. ``saved_d`` is the number of features in a
     checkpoint that is to be resumed, or in a result that is to be scored. With ``keep_missing``,
-    missing values stay as they are, whatever the options say.
+    missing values stay as they are, whatever the options say. The ranks of ``team`` share the work.
     """
     from mpisub.data.columns import only_columns
     from mpisub.data.dataset import Dataset
+    from mpisub.data.distributed import read_distributed
     from mpisub.data.formats.detection import read_path
     from mpisub.data.in_memory import read_object
     from mpisub.data.origin import TYPED_FORMATS, Origin
-    from mpisub.data.reader import Request
+    from mpisub.data.reader import Distributed, Request
     from mpisub.data.store import Scratch
 
     path = os.fsdecode(source) if isinstance(source, str | bytes | os.PathLike) else None
@@ -55,10 +61,14 @@ def open_dataset(
     columns = only_columns(extras or {})
     arrays = {role: each for role, each in (extras or {}).items() if role not in columns}
     request = Request(name, options or ReadOptions(), columns, Scratch(scratch), saved_d)
+    request.team = team or request.team
     request.once = isinstance(source, ReadOnce)
     request.origin = Origin(options=request.options, source=source)  # `read_path` replaces it
     try:
-        table = read_object(source, request) if path is None else read_path(path, request)
+        if isinstance(source, Distributed):
+            table = read_distributed(source, request)
+        else:
+            table = read_object(source, request) if path is None else read_path(path, request)
         _check_kind(table.kind, request.options, bool(columns), request.name)
         table.finite |= keep_missing  # which ends the search for them
         dataset = Dataset(table, request, arrays, check)

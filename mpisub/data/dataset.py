@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mpisub.data.extras import (
     Blocks,
     array_blocks,
     checked_array,
-    missing_rows,
+    distinct_values,
     stage_amounts,
     stage_categories,
     text_blocks,
@@ -22,8 +23,10 @@ from mpisub.data.missing import handle_missing
 from mpisub.data.origin import Origin
 from mpisub.data.reader import Request
 from mpisub.data.save_rows import ChosenRows, writer_for
+from mpisub.data.shares import is_portable, table_shares
 from mpisub.data.store import CsrMatrix, File, Matrix, Scratch, Table, number_text, spans
 from mpisub.data.store.dense import GAP_BYTES, PIECE, WINDOW_BYTES
+from mpisub.data.store.joined import JoinedMatrix, dense_in
 from mpisub.data.wording import counted, listing
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES, Features, Rows, Shape
@@ -35,10 +38,11 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
 
 
 class Dataset:
-    """A table's features and extra columns, read by position, in fixed memory, from any thread.
+    """A table's features and extra columns, read by position, in fixed memory.
 
     Rank 0 opens it. If `shareable`, it pickles to a small handle that other ranks may read from;
-    the methods from `row_numbers` on are called on rank 0 only.
+    the methods from `row_numbers` on are called on rank 0 only. Rows that another rank holds can
+    be read only by the thread that calls MPI.
     """
 
     name: str  # for messages
@@ -52,6 +56,7 @@ class Dataset:
     classes: Sequence[str]  # the same for the role "class"
     in_memory: bool  # `take` is as cheap as `read`
     value_range: tuple[float, float] | None  # holds all values, if opening scanned them
+    unseen: bool  # rank 0 has read it alone, because some rank does not see its files
     origin: Origin
     overhead: int  # bound on the bytes that opening and reading add to a rank's peak
 
@@ -65,19 +70,22 @@ class Dataset:
         in_place = {type(backing) for backing in table.numbers.backings} == {File}
         deferred = in_place and request.options.missing == "error" and not (check or roles.extras)
         arrays = {role: checked_array(role, arrays[role], table, request) for role in arrays}
-        gaps = np.concatenate([np.empty(0, np.int64), *map(missing_rows, arrays.values())])
+        gaps = np.concatenate([np.empty(0, np.int64), *(each.missing for each in arrays.values())])
         self.table = table = table if deferred else handle_missing(table, roles, request, gaps)
         self._scratch: Scratch | None = request.scratch
 
         self._extra_slots: dict[str, int] = {}
         self._extra_matrices: dict[str, Matrix] = {}
         self._distinct: dict[str, np.ndarray] = {}  # of the categorical roles that have a slot
+        shares = table_shares(table, request) if roles.extras or arrays else []
         names = {
-            role: self._add_column(role, column, request.scratch)
+            role: self._add_column(role, column, request, shares)
             for role, column in roles.extras.items()
         }
-        for role, array in arrays.items():
-            names[role] = self._stage_extra(role, array_blocks(role, array, table), request.scratch)
+        for role, given in arrays.items():
+            values = request.team.lend(given.values) if len(shares) > 1 else given.values
+            blocks = partial(array_blocks, role, values, table)
+            names[role] = self._stage_extra(role, blocks, request, shares)
         self.groups, self.classes = names.get("group", ()), names.get("class", ())
         if table.row_numbers:
             self._extra_matrices["row"] = table.row_numbers
@@ -92,8 +100,10 @@ class Dataset:
         matrices = (numbers, *self._extra_matrices.values())
         backings = {backing for matrix in matrices for backing in matrix.backings}
         self._files = {backing for backing in backings if isinstance(backing, File)}
-        self.in_memory = all(backing.memory is not None for backing in backings)
-        self.shareable = in_place and self._files == backings
+        on_ranks = any(isinstance(each, JoinedMatrix) for each in dense_in(matrices))
+        self.in_memory = not on_ranks and all(backing.memory is not None for backing in backings)
+        self.shareable = is_portable(matrices)
+        self.unseen = request.unseen
         reading = 0 if self.in_memory else READING_BYTES
         self.overhead = request.working_bytes + request.scratch.peak + reading
         self.notices = [f"{self.name}: {text}" for text in (*request.notices, *roles.notices)]
@@ -104,23 +114,19 @@ class Dataset:
         table = replace(self.table, texts=None)
         return {**vars(self), "_scratch": None, "origin": Origin(), "table": table}
 
-    def _add_column(self, role: str, column: int, scratch: Scratch) -> Sequence[str]:
+    def _add_column(
+        self, role: str, column: int, request: Request, shares: Sequence[range]
+    ) -> Sequence[str]:
         """Serve a column in this role. Returns its distinct values, if the role is categorical."""
         table = self.table
         if column in table.schema.texts:
-            try:
-                return self._stage_extra(role, text_blocks(column, table), scratch)
-            except ValueError:
-                raise InputError(
-                    f"{flag_of(role)}: column {table.schema.name(column)} of {self.name} holds "
-                    "text or missing values; name a column of numbers"
-                ) from None
+            blocks = partial(text_blocks, column, table)
+            return self._stage_extra(role, blocks, request, shares)
         self._extra_slots[role] = slot = int(table.schema.slots([column])[0])
         if role not in CATEGORICAL:
             return ()
-        values = np.empty(0, table.numbers.dtype)
-        for _, block in table.blocks():
-            values = np.union1d(values, _column(block, slot))
+        distinct = distinct_values(partial(_slot_blocks, slot, table), request, shares)
+        values = np.array(sorted(distinct), table.numbers.dtype)
         if not np.isfinite(values).all():
             raise InputError(
                 f"the {role} column of {self.name} has missing values, and groups have no mean; "
@@ -129,12 +135,20 @@ class Dataset:
         self._distinct[role] = values
         return [number_text(value) for value in values]
 
-    def _stage_extra(self, role: str, blocks: Blocks, scratch: Scratch) -> Sequence[str]:
-        if role not in CATEGORICAL:
-            self._extra_matrices[role] = stage_amounts(blocks, scratch)
-            return ()
-        self._extra_matrices[role], names = stage_categories(blocks, scratch)
-        return names
+    def _stage_extra(
+        self, role: str, blocks: Blocks, request: Request, shares: Sequence[range]
+    ) -> Sequence[str]:
+        if role in CATEGORICAL:
+            self._extra_matrices[role], names = stage_categories(blocks, request, shares)
+            return names
+        fault = f"{flag_of(role)} holds numbers that are too large"
+        if role in self.roles.extras:
+            fault = (
+                f"{flag_of(role)}: column {self.table.schema.name(self.roles.extras[role])} of "
+                f"{self.name} holds text or missing values; name a column of numbers"
+            )
+        self._extra_matrices[role] = stage_amounts(blocks, request, shares, fault)
+        return ()
 
     def _contents(self) -> str:
         shape, schema = self.shape, self.table.schema
@@ -308,6 +322,10 @@ def _consecutive(positions: np.ndarray) -> bool:
     if not len(positions) or positions[-1] - positions[0] != len(positions) - 1:
         return False
     return bool((positions[1:] > positions[:-1]).all())
+
+
+def _slot_blocks(slot: int, table: Table, rows: range) -> Iterator[np.ndarray]:
+    return (_column(block, slot) for _, block in table.blocks(rows))
 
 
 def _column(block: Features, slot: int) -> np.ndarray:

@@ -1,26 +1,92 @@
 """Costs, scores and groups that are not among a table's numbers: text columns and arrays."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mpisub.data.columns import CATEGORICAL, flag_of
-from mpisub.data.reader import Request
-from mpisub.data.store import DenseWriter, Matrix, Scratch, Table, number_text, spans
+from mpisub.data.reader import Distributed, Request
+from mpisub.data.store import DenseWriter, Matrix, Table, number_text, spans
+from mpisub.data.store.joined import join
 from mpisub.data.wording import counted
 from mpisub.errors import InputError
 
 STEP = 2**16  # values converted at once
 
-Blocks = Callable[[], Iterator[np.ndarray | list[str]]]
-"""Goes through a column's values, one for each of the table's rows."""
+Blocks = Callable[[range], Iterator[np.ndarray | list[str]]]
+"""Goes through a column's values in some of the table's rows. It pickles."""
 
 
-def checked_array(role: str, given: Any, table: Table, request: Request) -> np.ndarray:
-    """A caller's values, indexed by row number. A missing number is NaN, or the mean."""
+class _Values(Matrix):
+    """A caller's flat array of any type, as one column."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self.n, self.width, self.dtype, self._column = len(array), 1, array.dtype, array[:, None]
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self._column[start:stop]
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        return self._column[rows]
+
+
+@dataclass(frozen=True)
+class GivenValues:
+    values: Matrix  # by row number
+    missing: np.ndarray  # the numbers of the rows that have none
+
+
+def checked_array(role: str, given: Any, table: Table, request: Request) -> GivenValues:
+    """A caller's values. Missing ones are refused, filled in or listed, as the options say."""
     flag = flag_of(role)
+    if isinstance(given, Distributed):
+        parts = request.team.map(request, partial(_own_part, role, given), request.own_rows)
+        firsts = np.cumsum([0, *request.own_rows])
+        values = join([part for part, _ in parts])
+        missing = np.concatenate([firsts[rank] + own for rank, (_, own) in enumerate(parts)])
+    else:
+        array = _flat(flag, given)
+        rows = int(table.numbered(np.array([table.numbers.n - 1]))[0]) + 1
+        # Converted data does not say how many rows were dropped from its end.
+        if len(array) < rows or (len(array) > rows and not table.row_numbers):
+            raise InputError(
+                f"{flag} has {counted(len(array), 'value')}, but {request.name} has "
+                f"{counted(rows, 'row')}; give one value for each row, dropped rows included"
+            )
+        values, missing = _with_missing(role, array)
+    policy = request.options.missing if table.kind == "table" else "error"
+    if not len(missing) or policy == "drop":
+        return GivenValues(values, missing)
+    if policy == "mean" and role not in CATEGORICAL and len(missing) < values.n:
+        request.note(f"filled {counted(len(missing), 'missing value')} of {flag} with its mean")
+        array = values.read(0, values.n)[:, 0]
+        filled = np.where(np.isfinite(array), array, np.delete(array, missing).mean(dtype=float))
+        return GivenValues(_Values(filled), missing[:0])
+    raise InputError(
+        f"{flag} has {counted(len(missing), 'missing or infinite value')}, the first in row "
+        f"{missing[0]}; fill them in" + ", or use --missing drop" * (table.kind == "table")
+    )
+
+
+def _own_part(
+    role: str, given: Distributed, request: Request, rows: int
+) -> tuple[Matrix, np.ndarray]:
+    own = request.team.own.get(given.name)
+    array = _flat(flag_of(role), () if own is None else own)
+    if len(array) != rows:
+        raise InputError(
+            f"on rank {request.team.rank}, {flag_of(role)} has {counted(len(array), 'value')} for "
+            f"{counted(rows, 'row')}; with distributed=True, each rank gives one value for each "
+            "of its own rows"
+        )
+    return _with_missing(role, array)
+
+
+def _flat(flag: str, given: Any) -> np.ndarray:
     try:
         array = np.asarray(given)
     except ValueError:
@@ -31,33 +97,17 @@ def checked_array(role: str, given: Any, table: Table, request: Request) -> np.n
         array = array[:, 0]
     if array.ndim != 1:
         raise InputError(f"{flag} has the shape {array.shape}; give one value for each row")
-    rows = int(table.numbered(np.array([table.numbers.n - 1]))[0]) + 1
-    # Converted data does not say how many rows were dropped from its end.
-    if len(array) < rows or (len(array) > rows and not table.row_numbers):
-        raise InputError(
-            f"{flag} has {counted(len(array), 'value')}, but {request.name} has "
-            f"{counted(rows, 'row')}; give one value for each row, dropped rows included"
-        )
+    return array
+
+
+def _with_missing(role: str, array: np.ndarray) -> tuple[Matrix, np.ndarray]:
+    """The values, and the rows that have none."""
     if role not in CATEGORICAL and array.dtype.kind not in "biuf":
         try:
             array = np.fromiter((_text(cell) or math.nan for cell in array), np.float64, len(array))
         except ValueError:
-            raise InputError(f"{flag} holds text; give numbers") from None
-    missing = missing_rows(array)
-    policy = request.options.missing if table.kind == "table" else "error"
-    if not len(missing) or policy == "drop":
-        return array
-    if policy == "mean" and role not in CATEGORICAL and len(missing) < len(array):
-        request.note(f"filled {counted(len(missing), 'missing value')} of {flag} with its mean")
-        return np.where(np.isfinite(array), array, np.delete(array, missing).mean(dtype=float))
-    raise InputError(
-        f"{flag} has {counted(len(missing), 'missing or infinite value')}, the first in row "
-        f"{missing[0]}; fill them in" + ", or use --missing drop" * (table.kind == "table")
-    )
-
-
-def missing_rows(array: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(~np.isfinite(array) if array.dtype.kind == "f" else [])
+            raise InputError(f"{flag_of(role)} holds text; give numbers") from None
+    return _Values(array), np.flatnonzero(~np.isfinite(array) if array.dtype.kind == "f" else [])
 
 
 def _text(cell: Any) -> str:
@@ -70,45 +120,70 @@ def _text(cell: Any) -> str:
     return "" if text in ("None", "nan", "<NA>", "NaT") else text
 
 
-def array_blocks(role: str, array: np.ndarray, table: Table) -> Blocks:
-    numeric = array.dtype.kind in ("iuf" if role in CATEGORICAL else "biuf")
-
-    def blocks() -> Iterator[np.ndarray | list[str]]:
-        for start, stop in spans(table.numbers.n, STEP):
-            values = array[table.numbered(np.arange(start, stop))]
-            yield values if numeric else [*map(_text, values)]
-
-    return blocks
+def array_blocks(
+    role: str, values: Matrix, table: Table, rows: range
+) -> Iterator[np.ndarray | list[str]]:
+    numeric = values.dtype.kind in ("iuf" if role in CATEGORICAL else "biuf")
+    for start, stop in spans(len(rows), STEP):
+        block = values.take(table.numbered(rows.start + np.arange(start, stop)))[:, 0]
+        yield block if numeric else [*map(_text, block)]
 
 
-def text_blocks(column: int, table: Table) -> Blocks:
-    return lambda: (table.text(column, np.arange(*span)) for span in table.spans())
+def text_blocks(column: int, table: Table, rows: range) -> Iterator[list[str]]:
+    return (table.text(column, np.arange(*span)) for span in table.spans(rows))
 
 
-def stage_amounts(blocks: Blocks, scratch: Scratch) -> Matrix:
-    """Raises ValueError for a value that is no finite number."""
-    writer = DenseWriter(scratch)
-    for block in blocks():
-        writer.append(np.asarray_chkfinite(block, np.float64))
+def stage_amounts(blocks: Blocks, request: Request, shares: Sequence[range], fault: str) -> Matrix:
+    """``fault`` is the error for a value that is no finite number."""
+    return join(request.team.map(request, partial(_amounts, blocks, fault), shares))
+
+
+def _amounts(blocks: Blocks, fault: str, request: Request, share: range) -> Matrix:
+    writer = DenseWriter(request.scratch)
+    for block in blocks(share):
+        try:
+            values = np.asarray_chkfinite(block, np.float64)
+        except ValueError:
+            raise InputError(fault) from None
+        writer.append(values)
     return writer.matrix()
 
 
-def stage_categories(blocks: Blocks, scratch: Scratch) -> tuple[Matrix, list[str]]:
-    """Each row's code, and the distinct values by code."""
-    writer, distinct = DenseWriter(scratch), set[Any]()
-    for block in blocks():
+def distinct_values(blocks: Blocks, request: Request, shares: Sequence[range]) -> set[Any]:
+    return set().union(*request.team.map(request, partial(_distinct, blocks), shares))
+
+
+def _distinct(blocks: Blocks, request: Request, share: range) -> set[Any]:
+    distinct = set[Any]()
+    for block in blocks(share):
         distinct.update(block if isinstance(block, list) else np.unique(block))
-    if isinstance(block, list):
+    return distinct
+
+
+def stage_categories(
+    blocks: Blocks, request: Request, shares: Sequence[range]
+) -> tuple[Matrix, list[str]]:
+    """Each row's code, and the distinct values by code."""
+    distinct = distinct_values(blocks, request, shares)
+    codes: dict[str, int] | np.ndarray
+    if isinstance(next(iter(distinct)), str):
         codes = _codes(distinct)
         names = list({code: cell for cell, code in codes.items()}.values())
-        for block in blocks():
-            writer.append(np.fromiter(map(codes.__getitem__, block), np.float64, len(block)))
     else:
-        values = np.array(sorted(distinct))
-        names = [number_text(value) for value in values]
-        for block in blocks():
-            writer.append(np.searchsorted(values, block).astype(np.float64))
-    return writer.matrix(), names
+        codes = np.array(sorted(distinct))
+        names = [number_text(value) for value in codes]
+    return join(request.team.map(request, partial(_coded, blocks, codes), shares)), names
+
+
+def _coded(blocks: Blocks, codes: Any, request: Request, share: range) -> Matrix:
+    """``codes`` has the code of each text, or is the ascending numbers."""
+    writer = DenseWriter(request.scratch)
+    for block in blocks(share):
+        if isinstance(block, list):
+            writer.append(np.fromiter(map(codes.__getitem__, block), np.float64, len(block)))
+        else:
+            writer.append(np.searchsorted(codes, block).astype(np.float64))
+    return writer.matrix()
 
 
 def _codes(cells: set[str]) -> dict[str, int]:

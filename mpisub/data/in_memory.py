@@ -17,11 +17,15 @@ from mpisub.data.store.table import Schema, Table
 from mpisub.errors import InputError
 
 
+def is_frame(source: Any) -> bool:
+    return hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns")
+
+
 def read_object(source: Any, request: Request) -> Table:
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(source):
         request.name = "the sparse matrix"
         return _read_scipy(source, request)
-    if hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):
+    if is_frame(source):
         from mpisub.data.formats.tables.frames import read_frame
 
         request.name = "the table"

@@ -1,13 +1,15 @@
 """Missing and infinite values: refuse them, drop their rows, or fill them in."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 
 from mpisub.data.columns import CATEGORICAL, ColumnRoles
-from mpisub.data.reader import Batch, Request, stage
-from mpisub.data.store import Table, all_finite
+from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.shares import table_shares
+from mpisub.data.store import DenseWriter, Matrix, Schema, Table, all_finite, spans
 from mpisub.data.wording import counted
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES, Features
@@ -20,6 +22,11 @@ class _Scan:
     first: tuple[int, int, float] = (0, 0, 0.0)  # row, slot, value
     low: float = 0.0  # of zero and all numbers, in use or not; NaN if any is
     high: float = 0.0
+
+    def __add__(self, later: "_Scan") -> "_Scan":
+        first = self.first if self.missing else later.first
+        low, high = np.minimum(self.low, later.low), np.maximum(self.high, later.high)
+        return _Scan(self.missing + later.missing, self.rows + later.rows, first, low, high)
 
 
 def handle_missing(table: Table, roles: ColumnRoles, request: Request, gaps: np.ndarray) -> Table:
@@ -37,7 +44,13 @@ def handle_missing(table: Table, roles: ColumnRoles, request: Request, gaps: np.
     if policy == "mean":
         amounts = {role: each for role, each in amounts.items() if role not in CATEGORICAL}
     used[schema.slots(list(amounts.values()))] = True
-    scan = _scan(table, used)
+    shares = table_shares(table, request)
+
+    def rewritten(batches: Callable[[range], Iterator[Batch]]) -> Table:
+        task = partial(_staged, batches, schema)
+        return joined(request.team.map(request, task, shares), request)
+
+    scan = reduce(_Scan.__add__, request.team.map(request, partial(_scan, table, used), shares))
     if not scan.missing and not len(gaps):
         finite = bool(np.isfinite([scan.low, scan.high]).all())
         return replace(table, finite=finite, value_range=(scan.low, scan.high) if finite else None)
@@ -45,16 +58,22 @@ def handle_missing(table: Table, roles: ColumnRoles, request: Request, gaps: np.
         raise InputError(_refusal(table, scan, request))
     if policy == "mean":
         request.note(f"filled {counted(scan.missing, 'missing value')} with column means")
-        filled = stage(_filled(table, used, _means(table, used, request.name)), request, schema)
+        filled = rewritten(partial(_filled, table, used, _means(table, used, request, shares)))
         return replace(table, numbers=filled.numbers, finite=filled.finite)
     if scan.rows == numbers.n:
         raise InputError(
             f"every row of {request.name} has a missing value; use --missing mean, or leave "
             f"out columns such as {schema.slot_name(scan.first[1])} with --exclude"
         )
-    kept = stage(_dropped(table, used, gaps), request, schema)
+    kept = rewritten(partial(_dropped, table, used, gaps))
     request.note(f"dropped {counted(numbers.n - kept.numbers.n, 'row')} with missing values")
     return kept
+
+
+def _staged(
+    batches: Callable[[range], Iterator[Batch]], schema: Schema, request: Request, share: range
+) -> Table | None:
+    return stage_share(batches(share), request, schema)
 
 
 def _find(block: Features, used: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,9 +91,9 @@ def _flat(block: Features) -> np.ndarray:
     return block.reshape(-1) if isinstance(block, np.ndarray) else block.data
 
 
-def _scan(table: Table, used: np.ndarray) -> _Scan:
+def _scan(table: Table, used: np.ndarray, request: Request, share: range) -> _Scan:
     scan = _Scan()
-    for start, block in table.blocks():
+    for start, block in table.blocks(share):
         values = _flat(block)
         if values.dtype == np.float16:
             values = values.astype(np.float32)  # NumPy's half floats are slow
@@ -102,14 +121,35 @@ def _refusal(table: Table, scan: _Scan, request: Request) -> str:
     )
 
 
-def _means(table: Table, used: np.ndarray, name: str) -> np.ndarray:
-    n = table.numbers.n
-    sums, present = np.zeros(len(used)), np.full(len(used), n)
-    for _, stored in table.blocks():
+def _sums(
+    table: Table, used: np.ndarray, request: Request, share: range
+) -> tuple[Matrix, np.ndarray]:
+    """Rows that add up to the columns' sums, and how many values each column has.
+
+    The first share adds its blocks up. The others keep each block's sums, so that these can be
+    added in the same order on any number of ranks.
+    """
+    writer, sums = DenseWriter(request.scratch), np.zeros((1, len(used)))
+    present = np.full(len(used), len(share))
+    for _, stored in table.blocks(share):
         block = stored.astype(np.float64)
         np.subtract.at(present, _find(block, used)[1], 1)
         np.nan_to_num(_flat(block), copy=False, posinf=0, neginf=0)
-        sums += block.sum(axis=0)
+        if share.start:
+            writer.append(block.sum(axis=0)[None])
+        else:
+            sums += block.sum(axis=0)
+    writer.append(sums)
+    return writer.matrix(), present
+
+
+def _means(table: Table, used: np.ndarray, request: Request, shares: Sequence[range]) -> np.ndarray:
+    sums, present, name = np.zeros(len(used)), np.zeros(len(used), np.int64), request.name
+    for terms, counts in request.team.map(request, partial(_sums, table, used), shares):
+        present += counts
+        for start, stop in spans(terms.n, max(1, BLOCK_BYTES // sums.nbytes)):
+            for term in terms.read(start, stop):
+                sums += term
     if not present.all():
         raise InputError(
             f"column {table.schema.slot_name(int(present.argmin()))} of {name} has no value to "
@@ -118,16 +158,16 @@ def _means(table: Table, used: np.ndarray, name: str) -> np.ndarray:
     return sums / present
 
 
-def _filled(table: Table, used: np.ndarray, means: np.ndarray) -> Iterator[Batch]:
-    for _, stored in table.blocks():
+def _filled(table: Table, used: np.ndarray, means: np.ndarray, share: range) -> Iterator[Batch]:
+    for _, stored in table.blocks(share):
         block = stored.copy()
         _, slots, places = _find(block, used)
         _flat(block)[places] = means[slots]
         yield Batch(block)
 
 
-def _dropped(table: Table, used: np.ndarray, gaps: np.ndarray) -> Iterator[Batch]:
-    for start, block in table.blocks():
+def _dropped(table: Table, used: np.ndarray, gaps: np.ndarray, share: range) -> Iterator[Batch]:
+    for start, block in table.blocks(share):
         kept = np.delete(np.arange(block.shape[0]), _find(block, used)[0])
         kept = kept[~np.isin(table.numbered(start + kept), gaps)]
         texts = table.texts.rows(start + kept) if table.texts else None

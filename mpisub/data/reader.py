@@ -1,9 +1,10 @@
 """What a reader works with: the request, and `stage` for input that cannot be read in place."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,11 +13,45 @@ from mpisub.data.options import ReadOptions
 from mpisub.data.origin import Origin
 from mpisub.data.pipes import PipeCopy
 from mpisub.data.store.backing import Scratch
-from mpisub.data.store.dense import DenseWriter
+from mpisub.data.store.dense import DenseWriter, Matrix
+from mpisub.data.store.joined import join_tables
 from mpisub.data.store.ragged import Cells, CsrMatrix, RaggedWriter, Strings, encode
 from mpisub.data.store.table import Schema, Table, all_finite
 from mpisub.errors import InputError
 from mpisub.rows import Features
+
+Share = TypeVar("Share")
+Value = TypeVar("Value")
+Report = tuple[list[str], list[str], int, int]  # notes, notices, comments and working bytes
+
+
+@dataclass(frozen=True)
+class Distributed:
+    """Stands for an argument of which each rank has its own part: its ``Team.own[name]``."""
+
+    name: str
+
+
+class Team:
+    """The ranks that read for rank 0, which opens the data. This one is rank 0 alone."""
+
+    rank, size = 0, 1
+    name = ""  # in `store.joined.HOLDERS`
+    own: Mapping[str, Any] = {}  # what this rank's caller passed with ``distributed=True``
+
+    def map(
+        self, request: "Request", task: Callable[["Request", Share], Value], shares: Sequence[Share]
+    ) -> list[Value]:
+        """``task`` on rank r for ``shares[r]``. The error of the first rank with one is raised.
+
+        With several shares, the task is pickled. The matrices that it returns stay where they
+        are, and come back as parts for `store.joined`.
+        """
+        return [task(request, share) for share in shares]
+
+    def lend(self, matrix: Matrix) -> Matrix:
+        """A dense matrix of this rank's, in a form that a task may take to the others."""
+        return matrix
 
 
 @dataclass
@@ -40,6 +75,30 @@ class Request:
     comments: int = 0  # lines that were skipped as such
     working_bytes: int = 0  # the most that a reader needed at once, its libraries included
     locate: Callable[[int], str] | None = None  # the file and line of a row
+    team: Team = field(default_factory=Team)
+    unseen: bool = False  # some rank does not see the files, so rank 0 reads alone
+    stamps: dict[str, tuple[int, int, bytes]] = field(default_factory=dict)  # of files, on rank 0
+    own_rows: Sequence[int] = ()  # how many each rank holds, if the source is `Distributed`
+
+    def blank(self) -> "Request":
+        """For a share of the work: it pickles, and has nothing to report yet."""
+        return replace(
+            self, scratch=Scratch(self.scratch.folder), notes=[], notices=[], comments=0,
+            working_bytes=0, locate=None, team=Team(), stamps={}, origin=Origin(), pipe=None,
+        )  # fmt: skip
+
+    def report(self) -> Report:
+        return self.notes, self.notices, self.comments, self.working_bytes
+
+    def include(self, report: Report) -> None:
+        """Add what the next share has to report."""
+        notes, notices, comments, working_bytes = report
+        for text in notes:
+            self.note(text)
+        for text in notices:
+            self.guess(text)
+        self.comments += comments
+        self.needs(working_bytes)
 
     def roles(self, schema: Schema) -> ColumnRoles:
         return choose_columns(schema, self.options, self.extras, self.name, self.saved_d)
@@ -72,6 +131,20 @@ def stage(
     batches: Iterable[Batch], request: Request, schema: Schema | None = None, ones: bool = False
 ) -> Table:
     """Write a stream to scratch space. With ``ones``, sparse values are 1 and are not stored."""
+    return joined([stage_share(batches, request, schema, ones)], request)
+
+
+def joined(shares: Sequence[Table | None], request: Request) -> Table:
+    """One table from what `stage_share` gave each rank."""
+    if not (filled := [share for share in shares if share is not None]):
+        raise InputError(f"{request.name} has no rows of data")
+    return join_tables(filled)
+
+
+def stage_share(
+    batches: Iterable[Batch], request: Request, schema: Schema | None = None, ones: bool = False
+) -> Table | None:
+    """`stage` a stream that may have no rows."""
     scratch = request.scratch
     dense, numbered = DenseWriter(scratch), DenseWriter(scratch)
     sparse, texts = RaggedWriter(scratch, 1 if ones else 2), RaggedWriter(scratch, 1)
@@ -89,7 +162,7 @@ def stage(
         if batch.row_numbers is not None:
             numbered.append(batch.row_numbers)
     if not n:
-        raise InputError(f"{request.name} has no rows of data")
+        return None
     schema = schema or Schema(width)
     return Table(
         schema,

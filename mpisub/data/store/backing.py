@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
@@ -22,7 +22,8 @@ class File:
     def __init__(self, path: str) -> None:
         self.name = path
         self.path = os.path.abspath(path)
-        self.size, self.modified, self.digest = self._stamp()
+        self.stamp = self._stamp()
+        self.size, self.modified, _ = self.stamp
 
     def _stamp(self) -> tuple[int, int, bytes]:
         with open(self.path, "rb") as file:
@@ -32,7 +33,7 @@ class File:
 
     def visible(self) -> bool:
         try:
-            return self._stamp() == (self.size, self.modified, self.digest)
+            return self._stamp() == self.stamp
         except OSError:
             return False
 
@@ -99,6 +100,7 @@ class Scratch:
         self.folder = folder
         self._budget = MEMORY_BYTES if budget is None else budget
         self.peak = 0  # bytes held in memory
+        self.on_close: list[Callable[[], object]] = []
         self._spools: list[Spool] = []
 
     def spool(self) -> Spool:
@@ -114,6 +116,8 @@ class Scratch:
     def close(self) -> None:
         while self._spools:
             self._spools.pop().close()
+        while self.on_close:
+            self.on_close.pop()()
 
 
 Backing = File | Spool

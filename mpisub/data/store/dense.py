@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -89,6 +89,9 @@ class DenseMatrix(Matrix):
         self.dtype = usable_dtype(self.stored, self.backing.name)
         self.backings = (self.backing,)
         self._stride = len(self.prefix) + self.width * self.stored.itemsize
+
+    def head(self, n: int) -> "DenseMatrix":
+        return replace(self, n=n)
 
     def _in_memory(self) -> np.ndarray | None:
         if self.backing.memory is None:

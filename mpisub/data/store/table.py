@@ -100,11 +100,17 @@ class Table:
         size = 64 * self.texts.cells.starts.n + self.texts.cells.parts[0].n
         return max(1, BLOCK_BYTES * self.numbers.n // size)
 
-    def spans(self) -> Iterator[tuple[int, int]]:
-        """Ranges of rows that are small enough to hold, with their text."""
+    @property
+    def step(self) -> int:
+        """How many rows are small enough to hold, with their text."""
         numbers = self.numbers
         step = Shape(numbers.n, numbers.width, entries=numbers.entries).rows_in(BLOCK_BYTES)
-        return spans(numbers.n, min(step, self._rows_with_text()))
+        return min(step, self._rows_with_text())
+
+    def spans(self, rows: range | None = None) -> Iterator[tuple[int, int]]:
+        """These rows, or all, in ranges of `step`."""
+        rows = range(self.numbers.n) if rows is None else rows
+        return ((rows.start + a, rows.start + b) for a, b in spans(len(rows), self.step))
 
     def pieces(self, rows: np.ndarray, dense: bool = False) -> Iterator[np.ndarray]:
         """Chosen rows, a few at a time. Sparse ones may be the longest, or be made ``dense``."""
@@ -119,9 +125,9 @@ class Table:
         most = min(PIECE, self._rows_with_text())
         return (part[start:stop] for part in parts for start, stop in spans(len(part), most))
 
-    def blocks(self) -> Iterator[tuple[int, Features]]:
+    def blocks(self, rows: range | None = None) -> Iterator[tuple[int, Features]]:
         """The numbers of each span, with the first row's position."""
-        return ((start, self.numbers.read(start, stop)) for start, stop in self.spans())
+        return ((start, self.numbers.read(start, stop)) for start, stop in self.spans(rows))
 
     def numbered(self, rows: np.ndarray) -> np.ndarray:
         return self.row_numbers.take(rows)[:, 0] if self.row_numbers else rows

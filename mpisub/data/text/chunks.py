@@ -1,6 +1,7 @@
 """Text files as chunks of whole lines in UTF-8, whatever their encoding and line ends."""
 
 import codecs
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -42,6 +43,16 @@ class Chunk:
         return InputError(f"{self.path}, line {line}: {problem}")
 
 
+@dataclass(frozen=True)
+class Span:
+    """Whole records of a file. Only one that is neither packed nor recoded is read in part."""
+
+    path: str
+    start: int = 0
+    stop: int | None = None  # None for the end of the file
+    line: int = 1  # the number of its first line
+
+
 def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, told by a byte-order mark or by the zero bytes of plain letters."""
     for mark, encoding in _MARKS.items():
@@ -61,6 +72,17 @@ def decode_head(head: bytes) -> str:
 def after_last_line(data: bytes) -> int:
     """Where the last whole line ends. A final CR may be half of a CRLF, so it does not count."""
     return data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+
+
+def plain_blocks(span: Span, size: int) -> Iterator[bytes]:
+    """Blocks that end where those of the whole file do, so that they give the same chunks."""
+    with open(span.path, "rb") as file:
+        stop = os.fstat(file.fileno()).st_size if span.stop is None else span.stop
+        position = file.seek(span.start)
+        while block := file.read(min(size - position % size, stop - position)):
+            INPUT_READ.add(len(block))
+            position += len(block)
+            yield block
 
 
 def _blocks(path: str, encoding: str | None, size: int) -> Iterator[bytes]:
@@ -92,8 +114,9 @@ def _utf8(data: bytes, request: Request) -> bytes:
     return data
 
 
-def _line_ends(data: bytes) -> int:
-    codes = np.frombuffer(data, np.uint8)
+def line_ends(data: bytes, end: int = -1) -> int:
+    """How many there are before ``end``."""
+    codes = np.frombuffer(data, np.uint8, end)
     count = np.count_nonzero(codes == 10)
     if b"\r" in data:
         count += np.count_nonzero(codes.take(np.flatnonzero(codes == 13) + 1, mode="clip") != 10)
@@ -101,18 +124,23 @@ def _line_ends(data: bytes) -> int:
 
 
 def chunks(
-    path: str,
+    file: str | Span,
     request: Request,
     cut: Callable[[bytes], int] = after_last_line,
     size: int | None = None,
 ) -> Iterator[Chunk]:
     """Chunks of about ``size`` bytes. ``cut`` says how much of some bytes is whole records."""
-    line, rest = 1, b""
+    span = file if isinstance(file, Span) else Span(file)
+    path, line, rest = span.path, span.line, b""
     if request.text_of:
         blocks = request.text_of(path)
+    elif span != Span(path):
+        blocks = plain_blocks(span, size or CHUNK_BYTES)
     else:
         blocks = _blocks(path, request.options.encoding, size or CHUNK_BYTES)
-    block = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
+    block = next(blocks, b"")
+    if not span.start:
+        block = block.removeprefix(codecs.BOM_UTF8)
     while True:
         following = next(blocks, None)
         data = rest + block if rest else block
@@ -132,16 +160,20 @@ def chunks(
             )
         if data:
             yield Chunk(_utf8(data, request), path, line)
-            line += _line_ends(data)
+            line += line_ends(data)
         if following is None:
             return
         block = following
 
 
-def token_chunks(paths: Sequence[str], request: Request) -> Iterator[Chunk]:
+def chunk_bytes(tokens: bool = False) -> int:
+    return CHUNK_BYTES // 4 if tokens else CHUNK_BYTES
+
+
+def token_chunks(paths: Sequence[str | Span], request: Request) -> Iterator[Chunk]:
     """Chunks small enough to be split into Python objects."""
     for path in paths:
-        for chunk in chunks(path, request, size=CHUNK_BYTES // 4):
+        for chunk in chunks(path, request, size=chunk_bytes(tokens=True)):
             request.needs(2**22 + 96 * len(chunk.data))
             yield chunk
 

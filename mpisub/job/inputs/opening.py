@@ -1,4 +1,4 @@
-"""Everything that rank 0 opens and checks before the work starts."""
+"""Everything that is opened and checked before the work starts."""
 
 import os
 from contextlib import ExitStack, closing
@@ -11,6 +11,7 @@ import numpy as np
 from mpisub import files
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.source import Source
+from mpisub.cluster.team import team_of
 from mpisub.data import open_dataset
 from mpisub.data.dataset import Dataset
 from mpisub.errors import InputError
@@ -53,8 +54,11 @@ def open_inputs(
     opened: dict[str, Dataset] = {}
     expect_bytes = check_scratch(comm, run.scratch, console)
 
+    datasets = stack.enter_context(ExitStack())  # they close after the team, which reads them
+    team = stack.enter_context(team_of(comm))
+
     def add(name: str, dataset: Dataset) -> None:
-        opened[name] = stack.enter_context(closing(dataset))
+        opened[name] = datasets.enter_context(closing(dataset))
         console.say(dataset.summary)
         expect_bytes(dataset.shape.bytes_in(dataset.shape.n))
         for notice in dataset.notices:
@@ -70,7 +74,7 @@ def open_inputs(
         if task.initial is not None:
             initial = row_list(task.initial, "--initial")
         d, weighed = saved_d or _saved_d(run.checkpoint), with_result_weights(settings)
-        opening = partial(open_dataset, scratch=run.scratch, saved_d=d)
+        opening = partial(open_dataset, scratch=run.scratch, saved_d=d, team=team)
         add("data", items := open_items(data, weighed, opening))
         if run.save_rows is not None:
             items.check_save_rows(run.save_rows)
@@ -81,13 +85,13 @@ def open_inputs(
         overhead = sum(dataset.overhead for dataset in opened.values())
         return items.positions_of(initial), list(items.groups), overhead, list(opened)
 
-    with comm.agreeing(), comm.clock.phase("io"):
-        facts = open_all() if comm.root else None
-    initial, groups, overhead, names = comm.broadcast(facts)
+    initial, groups, overhead, names = team.lead(open_all)
     others = {name: Source.spread(comm, opened.get(name)) for name in names}
-    if not comm.root:
-        for source in others.values():
-            stack.callback(source.close)
+    for name, source in others.items():
+        if not comm.root:
+            datasets.callback(source.close)
+        elif not source.shared and (opened[name].unseen or opened[name].shareable):
+            console.say(f"not every rank sees {opened[name].name}, so rank 0 reads it for all")
     source = others.pop("data")
     points = others.get("represent" if settings.objective.relevance is None else "query", source)
     return Inputs(source, others, points, initial, groups, overhead)

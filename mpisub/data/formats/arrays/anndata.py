@@ -6,6 +6,7 @@ They are read with h5py, since the anndata package holds all of ``obs`` in memor
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import h5py
@@ -15,8 +16,10 @@ from mpisub.data.columns import unlike_shards
 from mpisub.data.formats.arrays import hdf5
 from mpisub.data.formats.arrays.header import choose_array
 from mpisub.data.reader import Request
-from mpisub.data.store import Schema, Strings, Table, encode, number_text, spans
-from mpisub.data.store.ragged import RaggedWriter
+from mpisub.data.shares import is_portable, row_shares
+from mpisub.data.store import Schema, Strings, Table, encode, number_text
+from mpisub.data.store.joined import join_ragged
+from mpisub.data.store.ragged import Ragged, RaggedWriter
 from mpisub.errors import InputError
 
 STEP = 2**14  # cells whose text is converted at once
@@ -27,7 +30,7 @@ _OF_GENES = re.compile(r"(raw/)?X|layers/[^/]+")
 def read(paths: Sequence[str], request: Request) -> Table:
     """The cells' names follow the features, and then the columns of ``obs`` that options name."""
     table = hdf5.read_arrays(paths, request, _matrix)
-    d, texts = table.numbers.width, RaggedWriter(request.scratch, 1)
+    d, matrices = table.numbers.width, []  # each file's path, its matrix's name and its rows
     asked = [
         each
         for each in (request.options.id_column, *request.extras.values())
@@ -52,11 +55,12 @@ def read(paths: Sequence[str], request: Request) -> Table:
             if known and known != (genes, columns):
                 raise unlike_shards(paths[0], "one list of genes", path, "another")
             known = genes, columns
-            for start, stop in spans(n, STEP):
-                cells = [_cells(obs, column, start, stop) for column in columns]
-                if len(cells[0]) < stop - start:
-                    raise InputError(f"{path} is damaged: obs has fewer cells than {name}")
-                texts.append(*encode([cell for row in zip(*cells, strict=True) for cell in row]))
+            matrices.append((path, name, n))
+    counts = [n for _, _, n in matrices]
+    shares = [dict(enumerate(map(range, counts)))]
+    if is_portable(table):
+        shares = row_shares(paths, counts, request)
+    texts = join_ragged(request.team.map(request, partial(_texts, matrices, columns), shares))
     request.needs(request.working_bytes + 2**24 + 200 * len(genes))
     named = dict(
         enumerate(["obs_names" if columns[0] == "_index" else columns[0], *columns[1:]], d)
@@ -64,7 +68,27 @@ def read(paths: Sequence[str], request: Request) -> Table:
     schema = Schema(
         d + len(named), dict(enumerate(genes)) | named, list(named), unused={d: "cell names"}, id=d
     )
-    return replace(table, schema=schema, texts=Strings(texts.ragged(), len(named)))
+    return replace(table, schema=schema, texts=Strings(texts, len(named)))
+
+
+def _texts(
+    matrices: Sequence[tuple[str, str, int]],
+    columns: Sequence[str],
+    request: Request,
+    share: dict[int, range],
+) -> Ragged:
+    """These columns of ``obs``, row by row."""
+    texts = RaggedWriter(request.scratch, 1)
+    for at, rows in share.items():
+        path, name, _ = matrices[at]
+        with hdf5.opened(path) as file:
+            for start in rows[::STEP]:
+                stop = min(start + STEP, rows.stop)
+                cells = [_cells(file["obs"], column, start, stop) for column in columns]
+                if len(cells[0]) < stop - start:
+                    raise InputError(f"{path} is damaged: obs has fewer cells than {name}")
+                texts.append(*encode([cell for row in zip(*cells, strict=True) for cell in row]))
+    return texts.ragged()
 
 
 def _matrix(file: Any, path: str, request: Request) -> Any:

@@ -2,24 +2,29 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
 
 import numpy as np
 
 from mpisub.data.columns import unlike_shards
-from mpisub.data.formats.tables.staging import planned, stage_columns
+from mpisub.data.formats.tables.staging import in_files, planned, stage_columns
 from mpisub.data.reader import Batch, Request
+from mpisub.data.shares import table_shares
 from mpisub.data.store import ColumnType, DenseMatrix, Schema, Table, decode, encode
-from mpisub.data.text.chunks import Chunk, chunks, locate
+from mpisub.data.store.joined import JoinedMatrix
+from mpisub.data.text.chunks import Chunk, Span, chunk_bytes, chunks
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, column_type
 from mpisub.data.text.decimal_mark import decimal_mark, is_grouped_by_points
 from mpisub.data.text.dialect import Dialect, Skipped, looks_numeric
 from mpisub.data.text.sniffer import CsvFile, sniff
+from mpisub.data.text.spans import locate, text_shares
 from mpisub.data.wording import counted, listing
+from mpisub.errors import InputError
 
 SMALL_BYTES = 2**18  # parsed sooner than Arrow is imported
 THREADS = 2
@@ -28,24 +33,76 @@ _TOTAL = re.compile(r"\s*(grand )?(totals?|sum|summe|gesamt)\W*$", re.IGNORECASE
 Piece = tuple[Dialect, Chunk]
 
 
+@dataclass
+class _Share:
+    """One rank's part of the files, and what it found there."""
+
+    spans: Sequence[Span]
+    decimal: str | None = None  # the mark that has shown above its first span, in the same file
+    skipped: Skipped = field(default_factory=Skipped)
+    rows: int = 0
+
+
 def read(paths: Sequence[str], request: Request) -> Table:
     first = sniff(paths[0], request)
-    request.locate = partial(locate, paths, lambda path: _all_records(path, request))
+    spans = text_shares(paths, request, partial(_cutter, first), chunk_bytes())
     while True:
-        parser = _Parser(paths, first, request)
-        table = stage_columns(first.schema, parser.batches, request)
+        shares = _with_marks(spans, first, request)
+        table, shares = stage_columns(first.schema, partial(_batches, first), request, shares)
         types = _recheck_types(table, first, request)
         first = replace(first, schema=replace(first.schema, types=types))
         if (schema := planned(first.schema, request)).texts == table.schema.texts:
             break
         request.scratch.close()
-    request.comments = parser.skipped.comments
-    if parser.skipped.empty_rows:
+    counts = [share.rows for share in shares]
+    request.locate = partial(locate, spans, counts, partial(_all_records, request))
+    skipped = _all_skipped(shares)
+    request.comments = skipped.comments
+    if skipped.empty_rows:
         request.guess(
-            f"skipped {counted(parser.skipped.empty_rows, 'row')} of nothing but separators; "
+            f"skipped {counted(skipped.empty_rows, 'row')} of nothing but separators; "
             "such rows get no row numbers"
         )
     return _without_totals(replace(table, schema=schema), request)
+
+
+def _cutter(first: CsvFile, path: str, request: Request) -> Callable[[bytes], int]:
+    return (first if path == first.path else sniff(path, request)).dialect.after_last_record
+
+
+def _with_marks(spans: list[list[Span]], first: CsvFile, request: Request) -> list[_Share]:
+    """A file's decimal mark may show only far down, and holds from there on."""
+    shares = [*map(_Share, spans)]
+    if any(own and own[0].start for own in spans):
+        schema = in_files(first.schema, planned(first.schema, request))
+        marks = request.team.map(request, partial(_first_mark, first, schema), spans)
+        shown: dict[str, str | None] = {}  # by file
+        for share, mark in zip(shares, marks, strict=True):
+            if share.spans:
+                share.decimal = shown.get(share.spans[0].path)
+                path = share.spans[-1].path
+                shown[path] = shown.get(path) or mark
+    return shares
+
+
+def _first_mark(first: CsvFile, schema: Schema, request: Request, spans: list[Span]) -> str | None:
+    """The mark that shows in the last span, if another rank goes on from there."""
+    if not spans or spans[-1].stop is None:
+        return None
+    with suppress(InputError):  # parsing reports it, unless a mark has shown above
+        return _Parser(first, schema, request.blank(), _Share(spans[-1:])).first_mark()
+    return None
+
+
+def _all_skipped(shares: Sequence[_Share]) -> Skipped:
+    total = Skipped()
+    for share in shares:
+        if share.rows:
+            total.row_follows()
+        total.comments += share.skipped.comments
+        total.empty_rows += share.skipped.empty_rows
+        total.trailing += share.skipped.trailing
+    return total
 
 
 def _recheck_types(table: Table, file: CsvFile, request: Request) -> list[ColumnType]:
@@ -59,18 +116,29 @@ def _recheck_types(table: Table, file: CsvFile, request: Request) -> list[Column
         if reason not in ("text", "empty"):
             continue
         found = column_type(table.text(column, spread), missing)
-        for start, stop in table.spans() if found.kind == "empty" else ():
-            found = column_type(dict.fromkeys(table.text(column, np.arange(start, stop))), missing)
-            if found.kind != "empty":
-                break
+        if found.kind == "empty":
+            task = partial(_first_type, table, column, missing)
+            kinds = request.team.map(request, task, table_shares(table, request))
+            found = next((each for each in kinds if each.kind != "empty"), found)
         types[column] = found
     return types
+
+
+def _first_type(
+    table: Table, column: int, missing: frozenset[str], request: Request, share: range
+) -> ColumnType:
+    """The type of a column's cells in the first span that has any."""
+    for start, stop in table.spans(share):
+        found = column_type(dict.fromkeys(table.text(column, np.arange(start, stop))), missing)
+        if found.kind != "empty":
+            return found
+    return ColumnType("empty")
 
 
 def _without_totals(table: Table, request: Request) -> Table:
     """Leave out a spreadsheet's last row if it is labelled as the total, and is."""
     numbers, last = table.numbers, table.numbers.n - 1
-    if not table.texts or last < 3 or not isinstance(numbers, DenseMatrix):
+    if not table.texts or last < 3 or not isinstance(numbers, DenseMatrix | JoinedMatrix):
         return table
     if not any(map(_TOTAL.match, decode(table.texts.rows(np.array([last]))))):
         return table
@@ -79,29 +147,47 @@ def _without_totals(table: Table, request: Request) -> Table:
     if not (np.isclose(above, totals, rtol=1e-3) & (totals != 0)).any():
         return table
     request.guess("left out the last row, which totals the others")
-    return replace(table, numbers=replace(numbers, n=last))
+    return replace(table, numbers=numbers.head(last))
 
 
-def _data_chunks(file: CsvFile, request: Request) -> Iterator[Chunk]:
-    whole = chunks(file.path, request, file.dialect.after_last_record)
+def _data_chunks(file: CsvFile, span: Span, request: Request) -> Iterator[Chunk]:
+    whole = chunks(span, request, file.dialect.after_last_record)
     return (chunk for chunk in (each.below(file.first_line) for each in whole) if chunk.data)
 
 
+def _batches(
+    first: CsvFile, schema: Schema, request: Request, share: _Share
+) -> Iterator[tuple[str, Batch]]:
+    for path, batch in _Parser(first, schema, request, share).batches():
+        share.rows += len(batch.numbers)
+        yield path, batch
+
+
 class _Parser:
-    """One pass over the shards."""
+    """One pass over a share."""
 
-    def __init__(self, paths: Sequence[str], first: CsvFile, request: Request) -> None:
-        self._paths, self._first, self._request = paths, first, request
-        self.skipped = Skipped()
-
-    def batches(self, schema: Schema) -> Iterator[tuple[str, Batch]]:
-        self._schema, self._numbers = schema, schema.numbers
-        missing, decimal = self._first.dialect.missing, self._request.options.decimal
+    def __init__(self, first: CsvFile, schema: Schema, request: Request, share: _Share) -> None:
+        self._first, self._request, self._share = first, request, share
+        self._schema, self._numbers, self.skipped = schema, schema.numbers, share.skipped
+        missing, decimal = first.dialect.missing, request.options.decimal
         self._readers: dict[int, CellReader] = {
             column: cell_reader(found, missing, decimal)
             for column in self._numbers
             if (found := schema.types[column]).width or found.unit is not None
         }
+        self._plain = [
+            j
+            for j, found in enumerate(schema.types)
+            if found.kind == "number" and found.unit is None
+        ]
+        self._has_plain = not set(self._plain).isdisjoint(self._numbers)
+
+    def first_mark(self) -> str | None:
+        if not self._has_plain:
+            return None
+        return next((how.decimal for how, _ in self._pieces() if how.decimal), None)
+
+    def batches(self) -> Iterator[tuple[str, Batch]]:
         pieces, size = self._pieces(), 0
         for dialect, chunk in pieces:
             if (size := size + len(chunk.data)) > SMALL_BYTES:
@@ -111,17 +197,15 @@ class _Parser:
 
     def _pieces(self) -> Iterator[Piece]:
         """Each chunk with its dialect, whose decimal mark may show only far down in the file."""
-        plain = [
-            j
-            for j, found in enumerate(self._schema.types)
-            if found.kind == "number" and found.unit is None
-        ]
-        in_use = not set(plain).isdisjoint(self._numbers)
-        for path in self._paths:
+        plain, in_use = self._plain, self._has_plain
+        for span in self._share.spans:
+            path = span.path
             file = self._first if path == self._first.path else self._sniff_shard(path)
-            self.skipped.comments += file.comments
+            self.skipped.comments += 0 if span.start else file.comments
             dialect = self._with_decimal(file.dialect, path, {j: file.sample[j] for j in plain})
-            for chunk in _data_chunks(file, self._request):
+            if span.start and not dialect.decimal:
+                dialect = replace(dialect, decimal=self._share.decimal)
+            for chunk in _data_chunks(file, span, self._request):
                 if in_use and dialect.decimal is None and _has_point(chunk, dialect):
                     rows = [cells for _, cells in dialect.records(chunk, strict=False)]
                     columns = {j: [cells[j] for cells in rows if j < len(cells)] for j in plain}
@@ -242,6 +326,7 @@ def _not_a_number(cell: str, column: int, schema: Schema) -> str:
     )
 
 
-def _all_records(path: str, request: Request) -> Iterator[tuple[int, list[str]]]:
-    file = sniff(path, request)
-    return (row for chunk in _data_chunks(file, request) for row in file.dialect.records(chunk))
+def _all_records(request: Request, span: Span) -> Iterator[tuple[int, list[str]]]:
+    file = sniff(span.path, request)
+    for chunk in _data_chunks(file, span, request):
+        yield from file.dialect.records(chunk)

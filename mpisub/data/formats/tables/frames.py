@@ -22,14 +22,18 @@ from mpisub.data.formats.tables.arrow_columns import (
     needs_sample,
     number_dtype,
 )
-from mpisub.data.formats.tables.staging import stage_columns
+from mpisub.data.formats.tables.staging import in_files, matching_columns, planned, stage_columns
 from mpisub.data.reader import Batch, Request
+from mpisub.data.shares import row_shares
 from mpisub.data.store import ColumnType, Schema, Table, arrow
+from mpisub.data.store.joined import HOLDERS, call_one
 from mpisub.data.text.column_types import cell_reader
 from mpisub.data.text.dialect import MISSING
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES
+
+Blocks = Iterator[tuple[int, Sequence[Any]]]  # each is its first row's number, and its columns
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class ArrowShard:
     rows: int
     size: int  # about its bytes in memory
     complete: set[int]  # columns known to have no nulls
-    blocks: Callable[[Sequence[int], int], Iterator[Sequence[Any]]]  # of columns, by row count
+    blocks: Callable[[Sequence[int], int, range, Request], Blocks]
+    """Cuts these columns into blocks of at most so many rows. Gives those that start in a range."""
 
 
 @contextmanager
@@ -66,11 +71,7 @@ def arrow_table(frame: Any) -> Any:
 
 
 def read_frame(frame: Any, request: Request) -> Table:
-    with reading(request.name):
-        before = arrow.POOL.bytes_allocated()
-        table = arrow_table(frame)
-        request.needs(arrow.LIBRARY_BYTES + arrow.POOL.bytes_allocated() - before)
-    return read_shards([shard_of_batches(request.name, table.to_batches)], request)
+    return read_shards([_Frame(frame, request).shard(request.name)], request)
 
 
 def _from_pandas(frame: Any) -> Any:
@@ -108,50 +109,132 @@ def _flat(cell: Any) -> Any:
     return cell
 
 
-def shard_of_batches(name: str, batches: Callable[[], Any]) -> ArrowShard:
-    """A shard whose record batches can be gone through more than once."""
-    fields, rows, size, nullable = None, 0, 0, set()
-    for batch in batches():
-        fields = batch.schema
-        rows += batch.num_rows
-        size += batch.get_total_buffer_size()
-        nullable |= {
-            j
-            for j, c in enumerate(batch.columns)
-            if c.null_count or not pa.types.is_primitive(c.type)
-        }
-    if fields is None:
-        raise InputError(f"{name} has no rows of data")
-
-    def blocks(columns: Sequence[int], step: int) -> Iterator[Sequence[Any]]:
-        for batch in batches():
-            for start in range(0, batch.num_rows, step):
-                yield [batch.column(column).slice(start, step) for column in columns]
-
-    return ArrowShard(name, fields, rows, size, set(range(len(fields))) - nullable, blocks)
+def nullable_columns(batch: Any) -> set[int]:
+    """Of a record batch or a table: the columns that may hold nulls, at some depth."""
+    columns = enumerate(batch.columns)
+    return {j for j, each in columns if each.null_count or not pa.types.is_primitive(each.type)}
 
 
-def read_shards(shards: Sequence[ArrowShard], request: Request) -> Table:
+def blocks_in(batch: Any, first: int, columns: Sequence[int], step: int, rows: range) -> Blocks:
+    """For `ArrowShard.blocks`: those of a record batch that starts at row ``first``."""
+    for start in range(0, batch.num_rows, step):
+        if first + start in rows:
+            yield first + start, [batch.column(column).slice(start, step) for column in columns]
+
+
+class _Frame:
+    """An Arrow table that this rank holds."""
+
+    def __init__(self, frame: Any, request: Request) -> None:
+        with reading(request.name):
+            before = arrow.POOL.bytes_allocated()
+            self._table = arrow_table(frame)
+            request.needs(arrow.LIBRARY_BYTES + arrow.POOL.bytes_allocated() - before)
+
+    def shard(self, name: str) -> ArrowShard:
+        batches, fields = self._table.to_batches(), self._table.schema
+        if not batches:
+            raise InputError(f"{name} has no rows of data")
+        size = sum(batch.get_total_buffer_size() for batch in batches)
+        complete = set(range(len(fields))) - nullable_columns(self._table)
+        return ArrowShard(name, fields, len(self._table), size, complete, self.blocks)
+
+    def blocks(self, columns: Sequence[int], step: int, rows: range, request: Request) -> Blocks:
+        first = 0
+        for batch in self._table.to_batches():
+            yield from blocks_in(batch, first, columns, step, rows)
+            first += batch.num_rows
+
+    def copy(self, columns: Sequence[int], start: int, count: int) -> list[Any]:
+        """A slice would be pickled with the whole of its column."""
+        parts = (self._table.column(column).slice(start, count).chunks for column in columns)
+        return [pa.concat_arrays(chunks) for chunks in parts]
+
+
+def held_shard(frame: Any, request: Request) -> ArrowShard:
+    """This rank's data frame, as a shard that every rank can read."""
+    held, team = _Frame(frame, request), request.team
+    place = team.name, team.rank, HOLDERS[team.name].offer(held)
+    return replace(held.shard(request.name), blocks=partial(_held_blocks, *place))
+
+
+def _held_blocks(
+    holders: str,
+    rank: int,
+    key: int,
+    columns: Sequence[int],
+    step: int,
+    rows: range,
+    request: Request,
+) -> Blocks:
+    for start in rows[::step]:
+        yield start, call_one(holders, (rank, key, "copy", (columns, start, step)))
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Some rows of a shard."""
+
+    shard: ArrowShard
+    rows: range
+    before: int  # the rows of the earlier shards
+
+
+def read_shards(
+    shards: Sequence[ArrowShard], request: Request, holders: Sequence[int] | None = None
+) -> Table:
+    """``holders`` are the ranks of shards from `held_shard`. Files are shared by rows."""
     shards = [shard for shard in shards if shard.rows] or shards
     first = shards[0]
-    names = first.fields.names
-    for shard in shards:
-        if shard.fields.names != names:
-            raise unlike_shards(first.name, listing(names), shard.name, listing(shard.fields.names))
+    shards = [_in_order_of(first, shard) for shard in shards]
+    names, counts = first.fields.names, [shard.rows for shard in shards]
     missing = MISSING | frozenset(request.options.na or ())
     with reading(first.name):
-        schema = Schema(len(names), dict(enumerate(names)), types=_types(shards, missing))
-    return stage_columns(schema, partial(_batches, shards, missing, request), request)
+        schema = Schema(len(names), dict(enumerate(names)), types=_types(shards, missing, request))
+    if holders is not None:
+        ranges: list[dict[int, range]] = [{} for _ in range(request.team.size)]
+        for at, rank in enumerate(holders):
+            ranges[rank][at] = range(counts[at])
+    elif request.format:
+        ranges = row_shares([shard.name for shard in shards], counts, request)
+    else:
+        ranges = [{0: range(first.rows)}]
+    before = np.cumsum([0, *counts]).tolist()
+    shares = [[_Piece(shards[at], own[at], before[at]) for at in own] for own in ranges]
+    dtype = _dtype(shards, in_files(schema, planned(schema, request)))
+    read = partial(_batches, first.fields, dtype, missing)
+    return stage_columns(schema, read, request, shares)[0]
 
 
-def _types(shards: Sequence[ArrowShard], missing: frozenset[str]) -> list[ColumnType]:
+def _in_order_of(first: ArrowShard, shard: ArrowShard) -> ArrowShard:
+    """The shard with its columns in the first one's order."""
+    names, own = first.fields.names, shard.fields.names
+    if own == names:
+        return shard
+    if (order := matching_columns(names, own)) is None:
+        raise unlike_shards(first.name, listing(names), shard.name, listing(own))
+    return replace(
+        shard,
+        fields=pa.schema([shard.fields.field(column) for column in order]),
+        complete={column for column, place in enumerate(order) if place in shard.complete},
+        blocks=partial(_reordered, shard, order),
+    )
+
+
+def _reordered(shard: ArrowShard, order: list[int], columns: Sequence[int], *rest: Any) -> Blocks:
+    return shard.blocks([order[column] for column in columns], *rest)
+
+
+def _types(
+    shards: Sequence[ArrowShard], missing: frozenset[str], request: Request
+) -> list[ColumnType]:
     fields = shards[0].fields
     index = _index_columns(fields)
     types = []
     for column, (name, kind) in enumerate(zip(fields.names, fields.types, strict=True)):
         # Of thousands of number columns, only those that could be ids are worth a look.
         wanted = needs_sample(kind) or may_be_id(name)
-        found = arrow_type(kind, _pieces(shards, column) if wanted else iter(()), missing)
+        found = arrow_type(kind, _samples(shards, column, request) if wanted else iter(()), missing)
         types.append(replace(found, kind="index") if name in index else found)
     return types
 
@@ -163,10 +246,10 @@ def _index_columns(fields: Any) -> list[Any]:
         return []
 
 
-def _pieces(shards: Sequence[ArrowShard], column: int) -> Iterator[Any]:
+def _samples(shards: Sequence[ArrowShard], column: int, request: Request) -> Iterator[Any]:
     for shard in shards:
         step = int(np.clip(BLOCK_BYTES * shard.rows // (1 + shard.size), 1, SAMPLE_ROWS))
-        for (values,) in shard.blocks([column], step):
+        for _, (values,) in shard.blocks([column], step, range(shard.rows), request):
             yield values
 
 
@@ -188,20 +271,26 @@ def _dtype(shards: Sequence[ArrowShard], schema: Schema) -> np.dtype:
 
 
 def _batches(
-    shards: Sequence[ArrowShard], missing: frozenset[str], request: Request, schema: Schema
+    fields: Any,
+    dtype: np.dtype,
+    missing: frozenset[str],
+    schema: Schema,
+    request: Request,
+    share: Sequence[_Piece],
 ) -> Iterator[tuple[str, Batch]]:
     """Binary and nested columns are left empty, unless an option names them."""
-    numbers, dtype = schema.numbers, _dtype(shards, schema)
+    numbers, kinds = schema.numbers, fields.types
     named = {str(each) for each in (request.options.id_column, *request.extras.values())}
-    kinds = shards[0].fields.types
     kept = [j for j in schema.texts if named & {str(j), schema.names[j]} or not is_opaque(kinds[j])]
     ends = np.cumsum([0, *(schema.lists.get(column, 1) for column in numbers)]).tolist()
     readers = [cell_reader(schema.types[j], missing, request.options.decimal) for j in numbers]
-    before, done = arrow.POOL.bytes_allocated(), 0
-    for shard in shards:
+    before = arrow.POOL.bytes_allocated()
+    for piece in share:
+        shard = piece.shard
         row_bytes = 8 * ends[-1] + 32 * len(schema.texts) + shard.size // max(shard.rows, 1) + 1
+        step = max(1, BLOCK_BYTES // row_bytes)
         with reading(shard.name):
-            for block in shard.blocks([*numbers, *kept], max(1, BLOCK_BYTES // row_bytes)):
+            for first, block in shard.blocks([*numbers, *kept], step, piece.rows, request):
                 columns = dict(zip([*numbers, *kept], block, strict=True))
                 count = len(block[0]) if block else 0
                 blank = pa.nulls(count, pa.string())
@@ -213,8 +302,8 @@ def _batches(
                         fill(out, block[at], readers[at], schema, column)
                     except BadRow as fault:
                         row, problem = fault.args
-                        raise InputError(f"{shard.name}, row {done + row}: {problem}") from None
+                        row += piece.before + first
+                        raise InputError(f"{shard.name}, row {row}: {problem}") from None
                 held = arrow.POOL.bytes_allocated() - before + values.nbytes
                 request.needs(arrow.LIBRARY_BYTES + 2**24 + 5 * held // 2 + 2**13 * schema.count)
-                done += count
                 yield shard.name, Batch(values, cells)

@@ -7,8 +7,9 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -20,9 +21,17 @@ from mpisub.data.formats.tables.staging import planned, stage_columns
 from mpisub.data.formats.unsupported import JSON_DOCUMENT
 from mpisub.data.reader import Batch, Request
 from mpisub.data.store import ColumnType, Schema, Table, encode
-from mpisub.data.text.chunks import Chunk, decode_head, locate, token_chunks
+from mpisub.data.text.chunks import (
+    Chunk,
+    Span,
+    after_last_line,
+    chunk_bytes,
+    decode_head,
+    token_chunks,
+)
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, stored_as_text
 from mpisub.data.text.dialect import MISSING
+from mpisub.data.text.spans import locate, text_shares
 from mpisub.data.text.vectors import fixed_length
 from mpisub.errors import InputError
 
@@ -50,16 +59,15 @@ def sniff(head: bytes, extension: str) -> bool:
 
 
 def read(paths: Sequence[str], request: Request) -> Table:
-    request.locate = partial(locate, paths, partial(_all_rows, request))
     missing = MISSING | frozenset(request.options.na or ())
     columns = _Columns(missing)
     columns.sample(paths[0], request)
-    schema = columns.schema()
-    table = stage_columns(schema, partial(columns.batches, paths, request), request)
-    whole = planned(schema := columns.schema(), request)
+    spans = text_shares(paths, request, _cutter, chunk_bytes(tokens=True))
+    table = columns.stage(spans, request)
+    whole = planned(columns.schema(), request)
     if (whole.names, whole.texts) != (table.schema.names, table.schema.texts):
         request.scratch.close()  # some keys had their first values far down
-        table = stage_columns(schema, partial(columns.batches, paths, request), request)
+        table = columns.stage(spans, request)
     unused = request.roles(whole).unused
     ids = [
         j
@@ -71,6 +79,10 @@ def read(paths: Sequence[str], request: Request) -> Table:
             f"left out {whole.name(ids[0])} as the rows' ids; to use it, name it in --columns"
         )
     return replace(table, schema=replace(whole, id=ids[0] if ids else None))
+
+
+def _cutter(path: str, request: Request) -> Callable[[bytes], int]:
+    return after_last_line
 
 
 def _flat(record: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -120,9 +132,11 @@ def _rows(chunk: Chunk) -> Iterator[Row]:
             ) from None
 
 
-def _all_rows(request: Request, path: str) -> Iterator[Row]:
-    rows = (row for chunk in token_chunks([path], request) for row in _rows(chunk))
-    return islice(rows, header_line(path, request) > 0, None)
+def _all_rows(request: Request, span: Span) -> Iterator[Row]:
+    header = header_line(span.path, request)
+    return (
+        row for chunk in token_chunks([span], request) for row in _rows(chunk) if row[0] != header
+    )
 
 
 def header_line(path: str, request: Request) -> int:
@@ -149,6 +163,15 @@ def _type(values: Sequence[Any], missing: frozenset[str]) -> ColumnType:
         kind = "vector" if found.kind == "short lists" else found.kind
         return replace(found, kind=kind, unit=None, decimal=None)
     return found
+
+
+@dataclass
+class _Share:
+    """One rank's part of the files, and what it found there."""
+
+    spans: Sequence[Span]
+    values: dict[str, list[Any]] | None = None  # those of `_Columns`, after the share was read
+    rows: int = 0
 
 
 class _Columns:
@@ -189,9 +212,7 @@ class _Columns:
             if record[key] not in (None, "", []) and len(values) < SAMPLE_ROWS:
                 values.append(record[key])
         if len(self._values) > limits.TEXT_COLUMNS:
-            raise chunk.error(
-                line, f"there are over {limits.TEXT_COLUMNS:,} keys; save sparse rows as svmlight"
-            )
+            raise chunk.error(line, _too_many_keys())
 
     def schema(self) -> Schema:
         keys = list(self._values)
@@ -200,10 +221,26 @@ class _Columns:
         types = [_type(values, self._missing) for values in self._values.values()]
         return Schema(len(keys), names, types=types)
 
-    def batches(
-        self, paths: Sequence[str], request: Request, schema: Schema
+    def stage(self, spans: list[list[Span]], request: Request) -> Table:
+        """Read all rows, and see the keys whose first values lie beyond the sample."""
+        request.comments, before = 0, deepcopy(self._values)
+        shares = [*map(_Share, spans)]
+        table, shares = stage_columns(self.schema(), self._batches, request, shares)
+        self._values = deepcopy(before)
+        for share in shares:
+            for key, found in (share.values or {}).items():
+                values = self._values.setdefault(key, [])
+                values += found[len(before.get(key, ())) :][: SAMPLE_ROWS - len(values)]
+        if len(self._values) > limits.TEXT_COLUMNS:
+            raise InputError(f"{request.name}: {_too_many_keys()}")
+        counts = [share.rows for share in shares]
+        request.locate = partial(locate, spans, counts, partial(_all_rows, request))
+        return table
+
+    def _batches(
+        self, schema: Schema, request: Request, share: _Share
     ) -> Iterator[tuple[str, Batch]]:
-        keys, request.comments = list(self._values), 0
+        keys, share.values = list(self._values), self._values
         settled = {
             key for key, found in zip(keys, schema.types, strict=False) if found.kind != "empty"
         }
@@ -213,9 +250,10 @@ class _Columns:
             for column in schema.numbers
         }
         step = max(1, BATCH_VALUES // (schema.count + sum(schema.lists.values())))
-        for path in paths:
+        for span in share.spans:
+            path = span.path
             header = header_line(path, request)
-            for chunk in token_chunks([path], request):
+            for chunk in token_chunks([span], request):
                 request.comments += sum(bool(_COMMENT.match(line)) for _, line in chunk.lines())
                 rows = (row for row in _rows(chunk) if row[0] != header)
                 while some := list(islice(rows, step)):
@@ -225,7 +263,12 @@ class _Columns:
                                 record, [key for key in record if key not in settled], chunk, at
                             )
                     texts = [_text(record.get(keys[j])) for _, record in some for j in schema.texts]
+                    share.rows += len(some)
                     yield path, Batch(_numbers(some, keys, readers, schema, chunk), encode(texts))
+
+
+def _too_many_keys() -> str:
+    return f"there are over {limits.TEXT_COLUMNS:,} keys; save sparse rows as svmlight"
 
 
 def _numbers(

@@ -1,19 +1,28 @@
 """From typed columns to a table: what all table formats share, with their Hive partitions."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mpisub.data.reader import Batch, Request, stage
+from mpisub.data.reader import Batch, Request, Share, joined, stage_share
 from mpisub.data.store import Schema, Table, encode
 from mpisub.data.store.ragged import Cells
 from mpisub.data.text.column_types import bad_cell, cell_reader, stored_as_text
 from mpisub.data.text.dialect import MISSING
 from mpisub.errors import InputError
 
-BatchReader = Callable[[Schema], Iterable[tuple[str, Batch]]]
-"""Gives each batch with its shard's name, with the columns held as the schema says."""
+BatchReader = Callable[[Schema, Request, Share], Iterable[tuple[str, Batch]]]
+"""Gives each batch of a share, after its shard's name. Columns are held as the schema says."""
+
+
+def matching_columns(names: Sequence[str], own: Sequence[str]) -> list[int] | None:
+    """Where each of ``names`` stands among a shard's ``own``, if only their order differs."""
+    places = {name: place for place, name in enumerate(own)}
+    if len(places) < len(own) or sorted(own) != sorted(names):
+        return None
+    return [places[name] for name in names]
 
 
 def planned(schema: Schema, request: Request) -> Schema:
@@ -34,19 +43,33 @@ def planned(schema: Schema, request: Request) -> Schema:
     return whole.holding(request.roles(whole).number_columns(whole))
 
 
-def stage_columns(schema: Schema, read: BatchReader, request: Request) -> Table:
-    whole = planned(schema, request)
-    own = schema.holding([column for column in whole.numbers if column < schema.count])
+def in_files(schema: Schema, whole: Schema) -> Schema:
+    """The columns of the `planned` schema that are no partitions."""
+    return schema.holding([column for column in whole.numbers if column < schema.count])
 
+
+def stage_columns(
+    schema: Schema, read: BatchReader[Share], request: Request, shares: Sequence[Share]
+) -> tuple[Table, list[Share]]:
+    """The table, and the shares with whatever ``read`` has noted in them."""
+    whole = planned(schema, request)
+    task = partial(_stage_share, read, whole, in_files(schema, whole))
+    staged = request.team.map(request, task, shares)
+    return joined([table for table, _ in staged], request), [share for _, share in staged]
+
+
+def _stage_share(
+    read: BatchReader[Share], whole: Schema, own: Schema, request: Request, share: Share
+) -> tuple[Table | None, Share]:
     def batches() -> Iterator[Batch]:
-        for path, batch in read(own):
+        for path, batch in read(own, request, share):
             yield (
                 _with_partition(batch, path, whole, own, request)
                 if whole.count > own.count
                 else batch
             )
 
-    return stage(batches(), request, whole)
+    return stage_share(batches(), request, whole), share
 
 
 def _with_partition(batch: Batch, path: str, whole: Schema, own: Schema, request: Request) -> Batch:
