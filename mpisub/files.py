@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import io
 import os
 import secrets
 import shutil
@@ -10,6 +11,7 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -166,14 +168,20 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell and as_text(cell[1:]) == cell else cell
 
 
+def csv_text(rows: Iterable[Sequence[Any]], delimiter: str = ",") -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerows(map(as_text, row) for row in rows)
+    return text.getvalue().encode()
+
+
 def write_csv(
     path: str | os.PathLike[str],
     header: Sequence[str] | None,
     rows: Iterable[Sequence[Any]],
     delimiter: str = ",",
 ) -> None:
-    with whole(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        if header is not None:
-            writer.writerow(map(as_text, header))
-        writer.writerows(map(as_text, row) for row in rows)
+    rows = chain([] if header is None else [header], rows)
+    with whole(path) as draft, open(draft, "wb") as file:
+        while text := csv_text(islice(rows, 2**10), delimiter):
+            file.write(text)

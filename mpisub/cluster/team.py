@@ -101,7 +101,7 @@ class Ranks(Team):
         return self._keys[-1]
 
     def lend(self, matrix: Matrix) -> Matrix:
-        if isinstance(matrix, JoinedMatrix):
+        if self.size == 1 or isinstance(matrix, JoinedMatrix):
             return matrix
         return one_part(self.name, self.offer(matrix), matrix)
 

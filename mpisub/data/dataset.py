@@ -22,7 +22,6 @@ from mpisub.data.formats.sparse.svmlight import SVMLIGHT_TARGET, svmlight_schema
 from mpisub.data.missing import handle_missing
 from mpisub.data.origin import Origin
 from mpisub.data.reader import Request
-from mpisub.data.save_rows import ChosenRows, writer_for
 from mpisub.data.shares import is_portable, table_shares
 from mpisub.data.store import CsrMatrix, File, Matrix, Scratch, Table, number_text, spans
 from mpisub.data.store.dense import GAP_BYTES, PIECE, WINDOW_BYTES
@@ -278,15 +277,6 @@ class Dataset:
         self.table = replace(table, schema=svmlight_schema(d), numbers=numbers)
         self.roles = replace(self.roles, id=d if self.roles.id == label else None)
         self.shape = replace(self.shape, d=d)
-
-    def check_save_rows(self, path: str) -> None:
-        """Raise InputError if `save_rows` cannot write this kind of file."""
-        writer_for(self.table, self.name, path)
-
-    def save_rows(self, positions: np.ndarray, path: str) -> None:
-        """Write these rows as the user gave them, in this order, whole or not at all."""
-        chosen = ChosenRows(self.table, self.shape, np.asarray(positions, np.int64), self.take)
-        writer_for(self.table, self.name, path)(chosen, path)
 
     def close(self) -> None:
         if self._scratch:

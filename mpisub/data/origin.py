@@ -1,10 +1,12 @@
 """Where a data set came from, so that chosen rows can be fetched again with all their columns."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from mpisub.data.options import ReadOptions
+from mpisub.errors import InputError
 
 TYPED_FORMATS = ("parquet", "arrow", "jsonl")  # they hold more than a `Table` keeps
 
@@ -17,3 +19,18 @@ class Origin:
     member: str | None = None  # the array named after a colon
     options: ReadOptions = field(default_factory=ReadOptions)
     source: Any = None  # the Python object
+    stamps: Sequence[tuple[int, int] | None] = ()  # of the shards, from before they were read
+
+    def check_unchanged(self) -> None:
+        for path, stamp in zip(self.paths, self.stamps, strict=True):
+            if stamp_of(path) != stamp:
+                raise InputError(f"{path} changed during the run, so its rows cannot be saved")
+
+
+def stamp_of(path: str) -> tuple[int, int] | None:
+    """A file's size and time. None if it is gone, or is a pipe."""
+    path = getattr(path, "archive", path)
+    if type(path) is not str or not os.path.isfile(path):
+        return None
+    status = os.stat(path)
+    return status.st_size, status.st_mtime_ns

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import reduce_blocks
 from mpisub.cluster.resources import RankResources, resources_of
+from mpisub.cluster.team import Ranks
 from mpisub.constraints import Constraint
 from mpisub.errors import InputError
 from mpisub.job.classes import CLASSES_BYTES, Classes
@@ -50,6 +51,7 @@ def _thread_pools() -> ThreadpoolController:
 class Job:
     run: Run  # on all the data. If there are classes, it is not `prepared`: their own runs are
     classes: Classes | None
+    team: Ranks  # that has read the data
 
 
 @contextmanager
@@ -113,7 +115,7 @@ def started(
             inputs.others.get("avoid"), inputs.others.get("query"),
         )  # fmt: skip
         check_matrix(run)
-        yield Job(run if classes else prepared(run), classes)
+        yield Job(run if classes else prepared(run), classes, inputs.team)
 
 
 def _surveyed(

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from mpisub import files
-from mpisub.errors import InputError
+from mpisub.errors import InputError, MpisubError
 
 FORMAT = 1
+_SHOWN = 5  # rows in a repr
 
 
 class _Keyed:
@@ -52,7 +53,7 @@ class RankReport(_Keyed):
     scratch_bytes: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(_Keyed):
     """A selection. The attributes are the keys of the result file, apart from ``labels``.
 
@@ -71,25 +72,44 @@ class Result(_Keyed):
     d: int
     indices: np.ndarray
     ids: list[str | int] | None
-    gains: np.ndarray = field(repr=False)
+    gains: np.ndarray
     value: float
     full_value: float
     guarantee: float | None
     upper_bound: float | None
     certified_ratio: float | None
     seconds: float
-    rounds: list[RoundReport] = field(repr=False)
-    ranks: list[RankReport] = field(repr=False)
-    settings: dict[str, Any] = field(repr=False)
-    weights: np.ndarray | None = field(default=None, repr=False)
-    labels: np.ndarray | None = field(default=None, repr=False)
+    rounds: list[RoundReport]
+    ranks: list[RankReport]
+    settings: dict[str, Any]
+    weights: np.ndarray | None = None
+    labels: np.ndarray | None = None
     loss: float | None = None
     random_loss: float | None = None
     full_value_error: float = 0.0
     loss_bound: float | None = None
-    notices: list[str] = field(default_factory=list, repr=False)
-    samples: list[int] | None = field(default=None, repr=False)
+    notices: list[str] = field(default_factory=list)
+    samples: list[int] | None = None
     radius: float | None = None
+
+    def __repr__(self) -> str:
+        first = ", ".join(map(str, self.indices[:_SHOWN])) + ", ..." * (len(self.indices) > _SHOWN)
+        figures = {"value": self.full_value, "loss": self.loss, "radius": self.radius}
+        known = ", ".join(f"{name} {x:.6g}" for name, x in figures.items() if x is not None)
+        return f"<Result: {len(self.indices):,} of {self.n:,} rows [{first}], {known}>"
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with one line for each pick: its row, id, gain and weight.
+
+        The id is missing where the data has none, and the weight without ``assign``.
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise MpisubError("to_frame needs pandas; install it with pip install pandas") from None
+        weights = np.nan if self.weights is None else self.weights
+        columns = {"row": self.indices, "id": self.ids, "gain": self.gains, "weight": weights}
+        return pandas.DataFrame(columns)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file, whole or not at all."""

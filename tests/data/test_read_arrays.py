@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from reading import NUMBERS, everything, load, opened, written
 
 import mpisub
+from mpisub.data.saving import RowSaver
 from mpisub.data.store import table
 from mpisub.errors import InputError
 
@@ -106,8 +107,8 @@ def test_rows_are_saved_across_blocks(tmp_path, tiny_blocks, extension, form):
     form = sp.csr_array if extension == "svm" else form
     path, order = str(tmp_path / f"out.{extension}"), np.random.default_rng(0).permutation(37)
     with opened(form(NUMBERS)) as data:
-        data.save_rows(order, path)
-        data.save_rows(order[:0], str(tmp_path / f"none.{extension}"))
+        RowSaver(data, path).save(order)
+        RowSaver(data, str(tmp_path / f"none.{extension}")).save(order[:0])
     np.testing.assert_array_equal(load(path), NUMBERS[order])
     if (extension, form) == ("npz", sp.csr_array):
         np.testing.assert_array_equal(sp.load_npz(path).toarray(), NUMBERS[order])
@@ -130,7 +131,7 @@ def test_saving_never_holds_all_the_picks(tmp_path, extension):
     rows = np.broadcast_to(np.arange(64.0), (125_000, 64))
     with opened(rows) as data:
         tracemalloc.start()
-        data.save_rows(np.arange(len(rows))[::-1], str(tmp_path / f"out.{extension}"))
+        RowSaver(data, str(tmp_path / f"out.{extension}")).save(np.arange(len(rows))[::-1])
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < rows.nbytes / 3

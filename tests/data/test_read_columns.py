@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 from reading import NUMBERS, everything, load, opened, written
 
+from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
 
 FRAME = pd.DataFrame(
@@ -155,9 +156,9 @@ def test_a_frames_index_is_no_feature(tmp_path):
 def test_saved_rows_keep_text_as_text(named, tmp_path):
     with opened(named, id_column="key", missing="drop") as data:
         for name in ("out.csv", "out.npy", "out.parquet"):
-            data.save_rows(np.array([1, 0]), str(tmp_path / name))
-        with pytest.raises(InputError, match=r"must end in one of \.csv"):
-            data.check_save_rows("out.xlsx")
+            RowSaver(data, str(tmp_path / name)).save(np.array([1, 0]))
+        with pytest.raises(InputError, match=r"must end in one of \.arrow, \.csv"):
+            RowSaver(data, "out.xlsx")
     with open(tmp_path / "out.csv", encoding="utf-8") as file:
         assert list(csv.reader(file)) == [
             list(FRAME.columns),
@@ -172,5 +173,5 @@ def test_saved_rows_keep_text_as_text(named, tmp_path):
 def test_saved_rows_read_back(tmp_path, extension):
     path = str(tmp_path / f"out.{extension}")
     with opened(sp.csr_array(NUMBERS / 3)) as data:
-        data.save_rows(np.arange(36, -1, -1), path)
+        RowSaver(data, path).save(np.arange(36, -1, -1))
     np.testing.assert_array_equal(load(path), NUMBERS[::-1] / 3)

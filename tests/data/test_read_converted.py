@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from reading import everything, load, opened, written
 
 from mpisub.cli.convert import convert
+from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
 
 TABLE = "name,x,y,comm\nash,1,2,b\nelm,,4,a\nfir,5,6.5,a\n"
@@ -30,7 +31,7 @@ def run(source, out, **options):
 
 def facts(data, folder):
     everyone = np.arange(data.shape.n)
-    data.save_rows(everyone, str(folder / "saved.csv"))
+    RowSaver(data, str(folder / "saved.csv")).save(everyone)
     return (
         (data.shape, data.kind, data.weighted, everything(data).tolist()),
         (data.row_numbers(everyone).tolist(), data.ids(everyone)),

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from reading import everything, opened, written
 
 from mpisub.data.formats.sparse import coo
+from mpisub.data.saving import RowSaver
 from mpisub.data.text import chunks
 from mpisub.errors import InputError
 
@@ -39,7 +40,7 @@ def edges_in(data):
 def test_a_line_is_a_set(tmp_path, content, expected):
     with opened(written(tmp_path, content), format="sets") as data:
         assert (data.kind, sets_in(data), everything(data).max()) == ("sets", expected, 1)
-        data.save_rows(np.arange(len(expected)), str(tmp_path / "out.txt"))
+        RowSaver(data, str(tmp_path / "out.txt")).save(np.arange(len(expected)))
     with opened(tmp_path / "out.txt", format="sets") as data:
         assert sets_in(data) == expected
 

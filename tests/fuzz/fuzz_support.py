@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisub.data import ReadOptions, open_dataset
+from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
 
 TOKENS = [
@@ -67,7 +68,7 @@ def loaded(path, save_as=None, **options):
             else:
                 rows = features.tolist()
             if save_as:
-                data.save_rows(everyone, str(save_as))
+                RowSaver(data, str(save_as)).save(everyone)
             told = " ".join([data.summary, *data.notices])
             return Loaded(rows, numbers.tolist(), data.ids(everyone), told)
     except InputError as error:

@@ -15,7 +15,7 @@ from mpisub.data.compression import (
 )
 from mpisub.data.formats import FORMATS, Format
 from mpisub.data.formats.unsupported import refuse_file, refuse_zip
-from mpisub.data.origin import Origin
+from mpisub.data.origin import Origin, stamp_of
 from mpisub.data.paths import find_files, shards_among
 from mpisub.data.pipes import open_file
 from mpisub.data.reader import Request
@@ -34,8 +34,9 @@ def read_path(source: str, request: Request) -> Table:
         form = _choose(paths, request.options.format)
         request.format = form.name
         request.origin = Origin(
-            form.name, paths, request.partitions, request.member, request.options
-        )
+            form.name, paths, request.partitions, request.member, request.options,
+            stamps=[*map(stamp_of, paths)],
+        )  # fmt: skip
         if request.pipe and not form.piped:
             raise InputError(
                 f"{request.name} holds a file of the format {form.name}, which cannot be read "

@@ -11,9 +11,10 @@ import numpy as np
 from mpisub import files
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.source import Source
-from mpisub.cluster.team import team_of
+from mpisub.cluster.team import Ranks, team_of
 from mpisub.data import open_dataset
 from mpisub.data.dataset import Dataset
+from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
 from mpisub.job.hosts.scratch import check_scratch
 from mpisub.job.inputs.other_data import check_features, given_data, open_items, open_other
@@ -34,6 +35,7 @@ class Inputs:
     initial: np.ndarray  # positions
     groups: list[str]
     reader_bytes: int
+    team: Ranks  # that has read the data
 
     @property
     def shapes(self) -> dict[str, Shape]:
@@ -77,7 +79,8 @@ def open_inputs(
         opening = partial(open_dataset, scratch=run.scratch, saved_d=d, team=team)
         add("data", items := open_items(data, weighed, opening))
         if run.save_rows is not None:
-            items.check_save_rows(run.save_rows)
+            for notice in RowSaver(items, run.save_rows, run.scratch, team).notices():
+                console.alert(notice)
         given = given_data(settings)
         for name, other in given.items():
             add(name, open_other(name, other, items, weighed, opening))
@@ -94,7 +97,7 @@ def open_inputs(
             console.say(f"not every rank sees {opened[name].name}, so rank 0 reads it for all")
     source = others.pop("data")
     points = others.get("represent" if settings.objective.relevance is None else "query", source)
-    return Inputs(source, others, points, initial, groups, overhead)
+    return Inputs(source, others, points, initial, groups, overhead, team)
 
 
 def _check_outputs(data: Any, settings: Settings) -> None:

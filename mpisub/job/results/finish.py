@@ -1,9 +1,13 @@
 """From a scored selection to its `Result`, and to the files that were asked for."""
 
 from dataclasses import astuple, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mpisub.cluster.resources import peak_memory
+from mpisub.data.saving import RowSaver
 from mpisub.job.results.assign import assign, labelled_rows
 from mpisub.job.results.record import recorded_settings, sample_sizes
 from mpisub.job.setup import Job
@@ -23,6 +27,8 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
         path = options.assign if isinstance(options.assign, str) else None
         rows = labelled_by_class(job, positions) if job.classes else labelled_rows(run, positions)
         weights, labels = assign(rows, indices, path, comm.root)
+    if options.save_rows is not None:
+        job.team.lead(partial(_save_rows, job, positions, options.save_rows))
 
     def describe() -> Result:
         dataset, upper_bound, loss_bound, ratio = run.source.dataset, None, None, None
@@ -57,13 +63,19 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
         )
 
     result = comm.on_root(describe)
-    if options.save_rows is not None:
-        comm.on_root(lambda: run.source.dataset.save_rows(positions, str(options.save_rows)))
     ranks = comm.allreduce([_rank_report(run)], lambda first, second: first + second)
     result = replace(result, ranks=ranks, seconds=comm.broadcast(comm.clock.elapsed))
     if options.out is not None:
         comm.on_root(lambda: result.save(str(options.out)))
     return result
+
+
+def _save_rows(job: Job, positions: np.ndarray, path: str) -> None:
+    console = job.run.console
+    saver = RowSaver(job.run.source.dataset, path, job.run.settings.run.scratch, job.team)
+    for notice in saver.save(positions):
+        if notice not in console.notices:  # from before the run
+            console.alert(notice)
 
 
 def _rank_report(run: Run) -> RankReport:

@@ -37,16 +37,21 @@ class _Survey:
 
 
 def read(paths: Sequence[str], request: Request) -> Table:
-    shares: Sequence[dict[int, range | None]] = [dict.fromkeys(range(len(paths)))]
-    if may_share(paths, request):
-        counts = [*map(_batch_count, paths)]
-        ranges = row_shares(paths, [count or 1 for count in counts], request)
-        shares = [{at: own[at] if counts[at] else None for at in own} for own in ranges]
+    shares = batch_shares(paths, request)
     found: list[list[_Survey]] = [[] for _ in paths]
     for surveys in request.team.map(request, partial(_surveys, paths), shares):
         for at, survey in surveys.items():
             found[at].append(survey)
     return read_shards([*map(_shard, paths, found)], request)
+
+
+def batch_shares(paths: Sequence[str], request: Request) -> Sequence[dict[int, range | None]]:
+    """The files of each rank, with its batches in each. None stands for all of them."""
+    if not may_share(paths, request):
+        return [dict.fromkeys(range(len(paths)))]
+    counts = [*map(_batch_count, paths)]
+    ranges = row_shares(paths, [count or 1 for count in counts], request)
+    return [{at: own[at] if counts[at] else None for at in own} for own in ranges]
 
 
 def _is_stream(path: str) -> bool:
@@ -62,7 +67,7 @@ def _batch_count(path: str) -> int | None:
         return int(pa.ipc.open_file(file).num_record_batches)
 
 
-def _batches(path: str, wanted: range | None) -> Iterator[Any]:
+def batches_of(path: str, wanted: range | None) -> Iterator[Any]:
     with pa.input_stream(path_or_file(path), compression=None) as file:
         if _is_stream(path):
             for index, batch in enumerate(pa.ipc.open_stream(file)):
@@ -85,7 +90,7 @@ def _surveys(
     surveys = {at: _Survey() for at in share}
     for at, survey in surveys.items():
         with reading(paths[at]):
-            for batch in _batches(paths[at], share[at]):
+            for batch in batches_of(paths[at], share[at]):
                 survey.fields = batch.schema
                 survey.counts.append(batch.num_rows)
                 survey.size += batch.get_total_buffer_size()
@@ -107,5 +112,5 @@ def _blocks(
 ) -> Blocks:
     first = int(np.searchsorted(starts, rows.start, "right")) - 1
     wanted = range(first, int(np.searchsorted(starts, rows.stop)))
-    for index, batch in zip(wanted, _batches(path, wanted), strict=False):
+    for index, batch in zip(wanted, batches_of(path, wanted), strict=False):
         yield from blocks_in(batch, int(starts[index]), columns, step, rows)

@@ -62,7 +62,7 @@ def read(paths: Sequence[str], request: Request) -> Table:
     missing = MISSING | frozenset(request.options.na or ())
     columns = _Columns(missing)
     columns.sample(paths[0], request)
-    spans = text_shares(paths, request, _cutter, chunk_bytes(tokens=True))
+    spans = line_shares(paths, request)
     table = columns.stage(spans, request)
     whole = planned(columns.schema(), request)
     if (whole.names, whole.texts) != (table.schema.names, table.schema.texts):
@@ -79,6 +79,10 @@ def read(paths: Sequence[str], request: Request) -> Table:
             f"left out {whole.name(ids[0])} as the rows' ids; to use it, name it in --columns"
         )
     return replace(table, schema=replace(whole, id=ids[0] if ids else None))
+
+
+def line_shares(paths: Sequence[str], request: Request) -> list[list[Span]]:
+    return text_shares(paths, request, _cutter, chunk_bytes(tokens=True))
 
 
 def _cutter(path: str, request: Request) -> Callable[[bytes], int]:
