@@ -2,14 +2,19 @@
 
 import os
 from contextlib import closing
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from mpisub import files
 from mpisub.cli.flags import flags_for
+from mpisub.cli.ranks import launched
 from mpisub.data import ReadOptions, open_dataset
 from mpisub.errors import InputError
+
+if TYPE_CHECKING:
+    from mpisub.data.reader import Team
 
 
 @click.command()
@@ -22,25 +27,37 @@ def convert(data: str, out: str, scratch: str | None, quiet: bool, **reading: An
     """Write DATA in the form that is fastest to read.
 
     Every rank reads OUT in place, with no parsing. OUT.mpisub keeps everything: sparse rows,
-    names, ids, text columns and row numbers. OUT.npy keeps the features alone.
+    names, ids, text columns and row numbers. OUT.npy keeps the features alone. Under mpirun or
+    srun, the ranks share the work.
     """
-    from mpisub.data.formats.arrays import converted
+    from mpisub.cluster.team import team_of
 
     options = ReadOptions(**reading)
+    with launched({"quiet": True}) as comm, team_of(comm) as team:
+        team.lead(partial(_convert, data, out, options, scratch, quiet, team))
+
+
+def _convert(
+    data: str, out: str, options: ReadOptions, scratch: str | None, quiet: bool, team: "Team"
+) -> None:
+    from mpisub.data.formats.arrays import converted
+
     extension = os.path.splitext(out)[1].lower()
     if extension not in (".npy", ".mpisub", ""):
         raise InputError(f"convert does not write {extension} files; end OUT in .mpisub or .npy")
     files.check_writable(out, "OUT")
     if os.path.exists(data) and os.path.exists(out) and os.path.samefile(data, out):
         raise InputError(f"{out} is the input itself; give OUT another name")
-    with closing(open_dataset(data, options, scratch=scratch, check=True)) as dataset:
+    with closing(open_dataset(data, options, scratch=scratch, check=True, team=team)) as dataset:
         schema = dataset.table.schema
-        (converted.write_plain if extension == ".npy" else converted.write)(dataset, out)
+        (converted.write_plain if extension == ".npy" else converted.write)(dataset, out, team)
         for notice in dataset.notices:
             click.echo(f"note: {notice}", err=True)
         if quiet:
             return
         click.echo(f"Read {dataset.summary}", err=True)
+        if dataset.unseen:
+            click.echo(f"Not every rank sees {dataset.name}, so rank 0 read it alone", err=True)
         click.echo(f"Wrote {out} ({os.path.getsize(out):,} bytes)", err=True)
         if extension == ".npy" and (schema.names or schema.count > dataset.shape.d):
             click.echo("It has the features alone; .mpisub keeps names and all columns", err=True)

@@ -38,6 +38,8 @@ def hosts(tmp_path_factory):
             for name in ("data.npy", "node1/only-first.npy", "node1/differs.npy"):
                 np.save(both.folder / name, points_with_ties())
             np.save(both.folder / "node2/differs.npy", points_with_ties(seed=1))
+            for name in ("data.csv", "node1/only-first.csv"):
+                np.savetxt(both.folder / name, points_with_ties(), delimiter=",")
             yield both
     except NoNamespaces as error:
         pytest.skip(f"needs Linux namespaces, util-linux and iproute2: {error}")
@@ -76,6 +78,8 @@ def outcomes(hosts, alone):
     (hosts.folder / "node1" / "memory").mkdir()
     (hosts.folder / "node2" / "memory").symlink_to("/dev/shm")
     runs["tmpfs"] = {"data": "data.npy", "scratch": "local/memory"} | SELECTIONS["tree"]
+    for data in ("data.csv", "local/only-first.csv"):
+        runs[data] = {"data": data, "scratch": "local", "quiet": False} | SELECTIONS["tree"]
     for name, keywords in SELECTIONS.items():
         journal = (hosts.folder / "whole" / name / "journal").read_bytes()
         for placement, (data, scratch, _) in PLACEMENTS.items():
@@ -90,7 +94,7 @@ def outcomes(hosts, alone):
                 (real / "journal").write_bytes(journal[: len(journal) * 3 // 4])
     env = {"NUMBA_CACHE_DIR": str(hosts.folder / "local")}
     done = launch.mpirun(2, PROGRAM, json.dumps(runs), launcher=hosts.launcher(), env=env)
-    return json.loads(done.stdout)
+    return json.loads(done.stdout) | {"said": done.stderr}
 
 
 @pytest.mark.parametrize("placement", PLACEMENTS)
@@ -111,6 +115,13 @@ def test_two_hosts_keep_the_work_in_a_checkpoint_that_only_the_first_has(hosts, 
     earlier = (hosts.folder / "whole" / name / "journal").read_bytes()
     resumed = (checkpoint_of(hosts, name, "data shared")[1] / "journal").read_bytes()
     assert resumed.startswith(earlier[: len(earlier) // 2])
+
+
+def test_text_that_only_the_first_host_has_is_read_there_and_the_run_says_so(outcomes):
+    seen, unseen = outcomes["data.csv"], outcomes["local/only-first.csv"]
+    assert (seen["all read"], unseen["all read"]) == (True, False)
+    assert seen["answer"] == unseen["answer"]
+    assert re.findall(r"not every rank sees (\S+),", outcomes["said"]) == ["local/only-first.csv"]
 
 
 def test_a_host_compiles_what_its_own_cache_lacks(hosts, outcomes):

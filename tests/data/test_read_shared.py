@@ -3,15 +3,18 @@
 import gzip
 import json
 import pickle
+import zlib
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pyarrow as pa
 import pytest
-from launch import mpirun
+from launch import mpirun, mpisub
 from pyarrow import feather, parquet
 from scipy import sparse
+
+from mpisub.data.formats.arrays.writing import joined_crc
 
 pytestmark = pytest.mark.mpi
 
@@ -58,6 +61,9 @@ TEXTS = {
     "late-keys.jsonl": records(lambda i: {"z": i, "y": "t"} if i > 500 else {}),
     "broken.jsonl": changed(records(), line333="{1", line555="]"),
     "header.jsonl": ['["a", "b", "c"]', *map(json.dumps, X.tolist())],
+    "late-zero.svm": [f"{i % 3} {int(i != 555)}:{i} {2 + i % 9}:1 # a remark" for i in range(N)],
+    "broken.svm": changed([f"1 1:{i} 20:0.5" for i in range(N)], line411="1 1:x", line590="1 :"),
+    "hole.svm": changed([f"1 1:{i} 20:0.5" for i in range(N)], line7="# no row", line411="1 1:nan"),
 }
 CASES = {name: {"path": name} for name in TEXTS} | {
     "windows.csv": {"path": "windows.csv"},
@@ -76,6 +82,12 @@ CASES = {name: {"path": name} for name in TEXTS} | {
     "npy dropped": {"path": "holes.npy", "missing": "drop", "extras": {"class": np.arange(N) % 3}},
     "npy costs": {"path": "x.npy", "extras": {"cost": abs(X[:, 0]), "group": 1}},
     "packed npy": {"path": "npy"},
+    "packed npz": {"path": "npz"},
+    "sparse npz": {"path": "csr"},
+    "packed fvecs": {"path": "fvecs"},
+    "packed jsonl": {"path": "jsonl"},
+    "safetensors": {"path": "x.safetensors", "missing": "mean"},
+    "dense anndata": {"path": "cells.h5ad:obsm/X_pca"},
 }
 ERRORS = {
     "holes.csv": "the first is NaN or empty at line ",
@@ -84,6 +96,8 @@ ERRORS = {
     "open-quote.csv": "open-quote.csv, line 420: a quote is never closed",
     "late-comma.csv": "late-comma.csv, line 450: ",
     "broken.jsonl": "broken.jsonl, line 333: expected one JSON object",
+    "broken.svm": "broken.svm, line 411: a value is not a number",
+    "hole.svm": "at line 411 (row 409)",
     "uneven lists": "lists.parquet, row 444: column v has a list of 2 numbers",
 }
 
@@ -93,7 +107,7 @@ def write_files(folder):
         (folder / name).write_text("\n".join(text) + "\n")
     windows = "\r\n".join(lines(lambda i: "café" if i == 555 else "tea"))
     (folder / "windows.csv").write_bytes(b"\xef\xbb\xbf" + windows.encode("cp1252"))
-    for name in ("csv", "gz", "parquet", "streams", "npy"):
+    for name in ("csv", "gz", "parquet", "streams", "npy", "npz", "csr", "fvecs", "jsonl"):
         (folder / name).mkdir()
     for at, (start, stop) in enumerate(CUTS):
         text = "\n".join([lines()[0], *lines()[1 + start : 1 + stop]])
@@ -108,6 +122,16 @@ def write_files(folder):
         (folder / f"gz/{at}.csv.gz").write_bytes(gzip.compress(text.encode()))
         with gzip.open(folder / f"npy/{at}.npy.gz", "wb") as file:
             np.save(file, X[start : start + 75])
+        rows = X[start : start + 75].astype(np.float32)
+        np.savez_compressed(folder / f"npz/{at}.npz", x=rows, y=rows[:, 0])
+        sparse.save_npz(folder / f"csr/{at}.npz", sparse.csr_array(rows * (rows > 0)))
+        vectors = b"".join(b"\3\0\0\0" + row.tobytes() for row in rows)
+        (folder / f"fvecs/{at}.fvecs.gz").write_bytes(gzip.compress(vectors))
+        text = "\n".join(records()[start : start + 75])
+        (folder / f"jsonl/{at}.jsonl.gz").write_bytes(gzip.compress(text.encode()))
+    tensors = json.dumps({"x": {"dtype": "F64", "shape": X.shape, "data_offsets": [0, X.nbytes]}})
+    header = len(tensors).to_bytes(8, "little") + tensors.encode()
+    (folder / "x.safetensors").write_bytes(header + HOLED.tobytes())
     parquet.write_table(arrow(), folder / "one.parquet")
     lists = [row[: 2 if i in (444, 580) else 3] for i, row in enumerate(X.tolist())]
     parquet.write_table(pa.table({"v": lists}), folder / "lists.parquet", 100)
@@ -122,6 +146,7 @@ def write_files(folder):
             file.create_dataset(f"X/{name}", data=getattr(rows, name), chunks=(50,))
         file["X"].attrs.update({"encoding-type": "csr_matrix", "shape": X.shape})
         file["obs/_index"], file["var/_index"] = arrow()["id"].to_pylist(), list("abc")
+        file.create_dataset("obsm/X_pca", data=X, chunks=(40, 3))
         file["obs/kind"] = arrow()["kind"].to_numpy()
         file["obs"].attrs["_index"] = file["var"].attrs["_index"] = "_index"
 
@@ -151,3 +176,18 @@ def test_what_each_rank_found_is_told(outcomes):
     assert "read as cp1252" in said["windows.csv"]
     assert "totals the others" in said["totals.csv"]
     assert "left out z, y" in said["late-keys.jsonl"]
+
+
+def test_the_checksums_of_two_parts_give_that_of_the_whole():
+    data = np.random.default_rng(0).bytes(70_000)
+    for cut in (0, 1, 255, 4096, 69_999, 70_000):
+        first, second = data[:cut], data[cut:]
+        assert joined_crc(zlib.crc32(first), zlib.crc32(second), len(second)) == zlib.crc32(data)
+
+
+def test_convert_on_several_ranks_writes_the_file_of_one_and_speaks_once(tmp_path):
+    rows = np.random.default_rng(0).normal(size=(40_000, 3))
+    np.savetxt(tmp_path / "x.csv", rows, delimiter=",")
+    done = mpisub("convert", "x.csv", "x.npy", ranks=3, cwd=tmp_path)
+    np.testing.assert_array_equal(np.load(tmp_path / "x.npy"), rows)
+    assert done.stderr.count("Wrote x.npy") == 1

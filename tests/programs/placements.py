@@ -7,11 +7,14 @@ from killing import answer
 
 import mpisub
 from mpisub.cluster.source import Source
+from mpisub.data import shares
+from mpisub.data.text import chunks
 from mpisub.job.hosts import scratch
 from mpisub.plan import rounds
 
 rounds.MOST_SCATTERED_ROWS = 2000  # TREE's first round goes through scratch, and its second not
 scratch.MEMORY_BYTES = 1000
+shares.LEAST_BYTES, chunks.CHUNK_BYTES = 0, 2**12
 spread, sources = Source.spread, []
 Source.spread = lambda *arguments: sources.append(spread(*arguments)) or sources[-1]
 

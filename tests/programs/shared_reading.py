@@ -5,6 +5,7 @@ Rank 0 prints, for each case, what differs between the two and which ranks hold 
 
 import json
 import pickle
+import zipfile
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from mpisub.cluster.source import Source
 from mpisub.cluster.team import team_of
 from mpisub.cluster.world import joined
 from mpisub.data import ReadOptions, open_dataset, shares
+from mpisub.data.formats.arrays import converted
 from mpisub.data.formats.tables import delimited, frames
 from mpisub.data.store import backing, table
 from mpisub.data.store.joined import dense_in
@@ -66,14 +68,23 @@ def compared(comm, case):
         source = Source.spread(comm, shared)
         assert not source.shared or rows_of(source.dataset) == rows_of(alone), case
         comm.barrier()
+        team.lead(lambda: converted.write(shared, "shared.mpisub", team))
         outcome = comm.on_root(partial(differences, shared, alone))
     for dataset in filter(None, (shared, alone)):
         dataset.close()
     return outcome
 
 
+def members_of(path):
+    with np.load(path) as archive:
+        return {name: np.asarray(archive[name]).tobytes() for name in archive}
+
+
 def differences(shared, alone):
     ours, theirs = facts_of(shared), facts_of(alone)
+    converted.write(alone, "alone.mpisub")
+    assert zipfile.ZipFile("shared.mpisub").testzip() is None
+    ours["converted"], theirs["converted"] = map(members_of, ("shared.mpisub", "alone.mpisub"))
     parts = dense_in(shared.table.numbers)
     holders = {int(rank) for part in parts for rank in getattr(part, "ranks", ())}
     return {

@@ -18,7 +18,14 @@ from mpisub.data import limits
 from mpisub.data.compression import open_stream
 from mpisub.data.reader import Request
 from mpisub.data.shares import even_cuts, may_share, seen_by
-from mpisub.data.text.chunks import Span, line_ends, plain_blocks, wide_encoding
+from mpisub.data.text.chunks import (
+    Span,
+    after_last_line,
+    chunk_bytes,
+    line_ends,
+    plain_blocks,
+    wide_encoding,
+)
 from mpisub.errors import InputError
 
 GUESS_BYTES = 2**16  # searched for the line end before a range
@@ -32,6 +39,15 @@ class _Scan:
     start: int
     stop: int  # after the last whole record
     lines: int
+
+
+def line_shares(paths: Sequence[str], request: Request) -> list[list[Span]]:
+    """`text_shares` for a format whose records are lines, and that is read by `token_chunks`."""
+    return text_shares(paths, request, _by_lines, chunk_bytes(tokens=True))
+
+
+def _by_lines(path: str, request: Request) -> Callable[[bytes], int]:
+    return after_last_line
 
 
 def text_shares(

@@ -4,26 +4,26 @@ Users keep these files, so version 1 must stay readable. docs/input.md describes
 """
 
 import json
-import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from mpisub import files
 from mpisub.data import limits
 from mpisub.data.dataset import Dataset
-from mpisub.data.formats.arrays.npy import write_npy
 from mpisub.data.formats.arrays.npz import Archive
+from mpisub.data.formats.arrays.writing import Array, write_array, write_zip
 from mpisub.data.formats.sparse import coo
-from mpisub.data.reader import Request
-from mpisub.data.store.backing import Spool
-from mpisub.data.store.dense import Matrix, spans
+from mpisub.data.options import ReadOptions
+from mpisub.data.reader import Request, Team
+from mpisub.data.shares import table_shares
+from mpisub.data.store.backing import Scratch, Spool
+from mpisub.data.store.dense import Matrix
 from mpisub.data.store.ragged import CsrMatrix, Ragged, Strings
-from mpisub.data.store.table import Schema, Table, all_finite
+from mpisub.data.store.table import Schema, Table
 from mpisub.errors import InputError
-from mpisub.rows import BLOCK_BYTES
+from mpisub.rows import Features
 
 VERSION = 1
 MANIFEST = "mpisub.json"  # the first member, by which the format is recognised
@@ -143,11 +143,6 @@ def _check(table: Table) -> None:
             raise ValueError
 
 
-def _blocks(matrix: Matrix) -> Iterable[np.ndarray]:
-    step = max(1, BLOCK_BYTES // max(1, matrix.width * matrix.dtype.itemsize))
-    return (matrix.read(start, stop) for start, stop in spans(matrix.n, step))
-
-
 def _matrices(table: Table) -> dict[str, Matrix]:
     def named(name: str, ragged: Ragged, *parts: str) -> dict[str, Matrix]:
         pairs = zip(("starts", *parts), (ragged.starts, *ragged.parts), strict=False)
@@ -173,7 +168,7 @@ def _manifest(data: Dataset) -> dict[str, Any]:
         "version": VERSION,
         "kind": table.kind,
         "weighted": table.weighted,
-        "finite": table.finite or all(all_finite(block) for _, block in table.blocks()),
+        "finite": table.finite or numbers.dtype.kind != "f",
         "sparse": sparse,
         "columns": {
             "count": schema.count,
@@ -187,17 +182,17 @@ def _manifest(data: Dataset) -> dict[str, Any]:
     }
 
 
-def write(data: Dataset, path: str) -> None:
-    manifest = json.dumps(_manifest(data))
-    with files.whole(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(MANIFEST), manifest)
-        for name, matrix in _matrices(data.table).items():
-            shape = (matrix.n, matrix.width) if name == "numbers" else (matrix.n,)
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                write_npy(member, shape, matrix.dtype, _blocks(matrix))
+def write(data: Dataset, path: str, team: Team | None = None) -> None:
+    """The ranks of ``team`` share the work, if it is the team that opened the data."""
+    arrays = {
+        f"{name}.npy": Array(matrix, (matrix.n, matrix.width) if name == "numbers" else (matrix.n,))
+        for name, matrix in _matrices(data.table).items()
+    }
+    manifest = json.dumps(_manifest(data)).encode()
+    write_zip(path, (MANIFEST, manifest), arrays, *_writers(data, team))
 
 
-def write_plain(data: Dataset, path: str) -> None:
+def write_plain(data: Dataset, path: str, team: Team | None = None) -> None:
     """Only the features, as .npy. Refused where a run on that would give another output."""
     needs = {
         "sparse rows": data.shape.sparse,
@@ -208,7 +203,22 @@ def write_plain(data: Dataset, path: str) -> None:
         raise InputError(
             f"a .npy file cannot keep {' or '.join(lost)}; write {path[:-4]}.mpisub instead"
         )
-    shape = data.shape
-    with files.whole(path) as draft, open(draft, "wb") as file:
-        blocks = (rows.features for rows in data.blocks())
-        write_npy(file, (shape.n, shape.d), shape.dtype, blocks)
+    write_array(path, Array(_Features(data), (data.shape.n, data.shape.d)), *_writers(data, team))
+
+
+def _writers(data: Dataset, team: Team | None) -> tuple[Request, int]:
+    """A request for the team's work, and how many of its ranks can read the data."""
+    request = Request(data.name, ReadOptions(), {}, Scratch(None), team=team or Team())
+    return request, len(table_shares(data.table, request))
+
+
+class _Features(Matrix):
+    def __init__(self, data: Dataset) -> None:
+        self.n, self.width, self.dtype = data.shape.n, data.shape.d, np.dtype(data.shape.dtype)
+        self._data = data
+
+    def read(self, start: int, stop: int) -> Features:
+        return self._data.read(start, stop).features
+
+    def take(self, rows: np.ndarray) -> Features:
+        return self._data.take(rows).features

@@ -2,21 +2,28 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from mpisub.data import limits
 from mpisub.data.columns import check_widths
-from mpisub.data.compression import Stream
+from mpisub.data.compression import Stream, open_stream
 from mpisub.data.pipes import backing_of
 from mpisub.data.reader import Request
+from mpisub.data.shares import file_shares
 from mpisub.data.store.backing import Backing, Spool
 from mpisub.data.store.dense import DenseMatrix, Matrix, ShardedMatrix, spans, usable_dtype
+from mpisub.data.store.joined import join
 from mpisub.data.store.table import Schema, Table
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES
+
+MatrixOf = Callable[[str, Spool], Matrix]
+"""Gives a file's matrix. One that cannot be read in place goes to the spool. It pickles."""
 
 
 @dataclass(frozen=True)
@@ -76,13 +83,24 @@ def remainder(stream: Stream, spool: Spool) -> tuple[Backing, int, int]:
 
 
 def read_dense(
-    paths: Sequence[str], request: Request, matrix_of: Callable[[str, Spool], Matrix]
+    paths: Sequence[str], request: Request, matrix_of: MatrixOf, packed: bool = False
 ) -> Table:
-    """Join the matrix of each file. Those that cannot be read in place go to the given spool."""
+    """Join the matrix of each file.
+
+    The ranks share compressed files, and those whose arrays are ``packed`` inside them.
+    """
+    with open_stream(paths[0]) as stream:
+        shares = file_shares(paths, request) if packed or stream.compressed else [paths]
+    parts = [*chain.from_iterable(request.team.map(request, partial(_parts, matrix_of), shares))]
+    table = join_shards(parts, paths)
+    return table if len(shares) == 1 else replace(table, numbers=join(parts))
+
+
+def _parts(matrix_of: MatrixOf, request: Request, paths: Sequence[str]) -> list[Matrix]:
     spool = request.scratch.spool()
     parts = [matrix_of(path, spool) for path in paths]
     request.needs(min(5 * spool.size, 5 * BLOCK_BYTES))
-    return join_shards(parts, paths)
+    return parts
 
 
 def join_shards(parts: Sequence[Matrix], names: Sequence[str]) -> Table:

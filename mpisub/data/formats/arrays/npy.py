@@ -2,37 +2,20 @@
 
 import tokenize
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 
 from mpisub.data.compression import Stream, open_stream
-from mpisub.data.formats.arrays.header import Header, join_shards, read_dense, remainder
+from mpisub.data.formats.arrays.header import Header, read_dense, remainder
 from mpisub.data.reader import Request
-from mpisub.data.shares import file_shares
 from mpisub.data.store import BFLOAT16, DenseMatrix, Spool, Table
-from mpisub.data.store.joined import join
 from mpisub.errors import InputError
-from mpisub.rows import BLOCK_BYTES
 
 
 def read(paths: Sequence[str], request: Request) -> Table:
-    with open_stream(paths[0]) as stream:
-        shares = file_shares(paths, request) if stream.compressed else [paths]
-    if len(shares) == 1:
-        return read_dense(paths, request, partial(_matrix, request.format == "bfloat16"))
-    parts = [*chain.from_iterable(request.team.map(request, _unpacked, shares))]
-    return replace(join_shards(parts, paths), numbers=join(parts))
-
-
-def _unpacked(request: Request, paths: Sequence[str]) -> list[DenseMatrix]:
-    spool = request.scratch.spool()
-    parts = [_matrix(request.format == "bfloat16", path, spool) for path in paths]
-    request.needs(min(5 * spool.size, 5 * BLOCK_BYTES))
-    return parts
+    return read_dense(paths, request, partial(_matrix, request.format == "bfloat16"))
 
 
 def _matrix(bfloat16: bool, path: str, spool: Spool) -> DenseMatrix:

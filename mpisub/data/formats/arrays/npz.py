@@ -13,7 +13,8 @@ from mpisub.data.formats.arrays.npy import npy_header
 from mpisub.data.formats.sparse import coo
 from mpisub.data.formats.sparse.compressed import compressed_batches
 from mpisub.data.pipes import backing_of, open_file
-from mpisub.data.reader import Batch, Request, stage
+from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.shares import file_shares
 from mpisub.data.store import DenseMatrix, Spool, Table
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
@@ -37,6 +38,9 @@ class Archive:
             info = self._zip.getinfo(member)
             stored = info.compress_type == zipfile.ZIP_STORED
             yield Stream(file, name, None if stored else info.compress_size)
+
+    def is_packed(self, array: str) -> bool:
+        return self._zip.getinfo(array + ".npy").compress_type != zipfile.ZIP_STORED
 
     def shape(self, array: str) -> tuple[int, ...]:
         with self.stream(array + ".npy") as stream:
@@ -67,33 +71,50 @@ class Archive:
 def read(paths: Sequence[str], request: Request) -> Table:
     with closing(Archive(paths[0])) as archive:
         sparse = {"format", "shape", "data"} <= set(archive.arrays)
+        packed = not sparse and archive.is_packed(_chosen(archive, request))
     if sparse:
-        table = stage(_sparse_batches(paths, request), request)
+        shares = file_shares(paths, request)
+        with closing(Archive(paths[0])) as archive, request.temporary_scratch() as scratch:
+            first = paths[0], _sparse_layout(archive, scratch.spool())[2]
+        table = joined(request.team.map(request, partial(_sparse_share, first), shares), request)
     else:
-        table = read_dense(paths, request, partial(_dense, request))
+        table = read_dense(paths, request, partial(_dense, request.blank()), packed)
     return coo.as_graph(table, request, 0, None) if request.options.format == "edges" else table
+
+
+def _chosen(archive: Archive, request: Request) -> str:
+    shapes = {name: archive.shape(name) for name in archive.arrays}
+    return choose_array(shapes, archive.path, request)
 
 
 def _dense(request: Request, path: str, spool: Spool) -> DenseMatrix:
     with closing(Archive(path)) as archive:
-        shapes = {name: archive.shape(name) for name in archive.arrays}
-        return archive.matrix(choose_array(shapes, path, request), spool)
+        return archive.matrix(_chosen(archive, request), spool)
 
 
-def _sparse_batches(paths: Sequence[str], request: Request) -> Iterator[Batch]:
-    widths = []
-    for path in paths:
-        with closing(Archive(path)) as archive, request.temporary_scratch() as scratch:
-            spool = scratch.spool()
-            with archive.stream("format.npy") as stream:
-                npy_header(stream)
-                form = stream.read(16).replace(b"\0", b"").decode(errors="replace")
-            shape = archive.matrix("shape", spool)
-            if form not in ("csr", "csc", "coo") or shape.n != 2 or shape.dtype.kind == "f":
-                raise InputError(f"{path} is a sparse {form} array; save a matrix with .tocsr()")
-            n, width = shape.read(0, 2)[:, 0].tolist()
-            widths.append(width)
-            check_widths([widths[0], width], [paths[0], path])
-            names = ("row", "col") if form == "coo" else ("indptr", "indices")
-            parts = [archive.matrix(name, spool) for name in (*names, "data")]
-            yield from compressed_batches(form, parts, n, width, path, request)
+def _sparse_layout(archive: Archive, spool: Spool) -> tuple[str, int, int]:
+    """A sparse matrix's form, rows and columns."""
+    with archive.stream("format.npy") as stream:
+        npy_header(stream)
+        form = stream.read(16).replace(b"\0", b"").decode(errors="replace")
+    shape = archive.matrix("shape", spool)
+    if form not in ("csr", "csc", "coo") or shape.n != 2 or shape.dtype.kind == "f":
+        raise InputError(f"{archive.path} is a sparse {form} array; save a matrix with .tocsr()")
+    n, width = shape.read(0, 2)[:, 0].tolist()
+    return form, n, width
+
+
+def _sparse_share(first: tuple[str, int], request: Request, paths: Sequence[str]) -> Table | None:
+    """``first`` is the first shard's path and width."""
+
+    def batches() -> Iterator[Batch]:
+        for path in paths:
+            with closing(Archive(path)) as archive, request.temporary_scratch() as scratch:
+                spool = scratch.spool()
+                form, n, width = _sparse_layout(archive, spool)
+                check_widths([first[1], width], [first[0], path])
+                names = ("row", "col") if form == "coo" else ("indptr", "indices")
+                parts = [archive.matrix(name, spool) for name in (*names, "data")]
+                yield from compressed_batches(form, parts, n, width, path, request)
+
+    return stage_share(batches(), request)

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from mpisub.data import limits
-from mpisub.data.reader import Batch, Request, stage
+from mpisub.data.reader import Batch, Request, joined, stage_share
 from mpisub.data.store import CsrMatrix, Schema, Table, encode, sparse_rows
-from mpisub.data.text.chunks import Chunk, decode_head, locate, token_chunks
+from mpisub.data.text.chunks import Chunk, Span, decode_head, token_chunks
+from mpisub.data.text.spans import line_shares, locate
 from mpisub.data.text.tokens import count_comments
 from mpisub.errors import InputError
 
@@ -36,18 +37,12 @@ def sniff(head: bytes, extension: str) -> bool:
 
 def read(paths: Sequence[str], request: Request) -> Table:
     """The label is text, in a column after the features. Indices start at 1 unless one is 0."""
-    base = 1
-
-    def batches() -> Iterator[Batch]:
-        nonlocal base
-        for chunk in token_chunks(paths, request):
-            batch = _parse(chunk)
-            request.comments += count_comments(chunk, _COMMENT)
-            base = min(base, int(batch.numbers.indices.min(initial=1)))
-            yield batch
-
-    request.locate = partial(locate, paths, lambda path: _all_rows(path, request))
-    table = stage(batches(), request, Schema(1, texts=[0]))
+    spans = line_shares(paths, request)
+    shares = request.team.map(request, _stage_share, spans)
+    counts = [share.numbers.n if share else 0 for share, _ in shares]
+    request.locate = partial(locate, spans, counts, partial(_all_rows, request))
+    table = joined([share for share, _ in shares], request)
+    base = min(lowest for _, lowest in shares)
     assert isinstance(table.numbers, CsrMatrix)
     d = table.numbers.width - base
     return replace(
@@ -57,14 +52,30 @@ def read(paths: Sequence[str], request: Request) -> Table:
     )
 
 
+def _stage_share(request: Request, spans: Sequence[Span]) -> tuple[Table | None, int]:
+    """The rows of these spans, and 0 if one of their indices is 0, or else 1."""
+    base = 1
+
+    def batches() -> Iterator[Batch]:
+        nonlocal base
+        for chunk in token_chunks(spans, request):
+            batch = _parse(chunk)
+            request.comments += count_comments(chunk, _COMMENT)
+            base = min(base, int(batch.numbers.indices.min(initial=1)))
+            yield batch
+
+    table = stage_share(batches(), request, Schema(1, texts=[0]))
+    return table, base
+
+
 def _rows(chunk: Chunk) -> Iterator[tuple[int, bytes]]:
     for number, line in chunk.lines():
         if line := line.partition(b"#")[0].strip():
             yield number, line
 
 
-def _all_rows(path: str, request: Request) -> Iterator[tuple[int, bytes]]:
-    return (row for chunk in token_chunks([path], request) for row in _rows(chunk))
+def _all_rows(request: Request, span: Span) -> Iterator[tuple[int, bytes]]:
+    return (row for chunk in token_chunks([span], request) for row in _rows(chunk))
 
 
 def _parse(chunk: Chunk) -> Batch:

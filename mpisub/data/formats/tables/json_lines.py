@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,14 +24,12 @@ from mpisub.data.store import ColumnType, Schema, Table, encode
 from mpisub.data.text.chunks import (
     Chunk,
     Span,
-    after_last_line,
-    chunk_bytes,
     decode_head,
     token_chunks,
 )
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, stored_as_text
 from mpisub.data.text.dialect import MISSING
-from mpisub.data.text.spans import locate, text_shares
+from mpisub.data.text.spans import line_shares, locate
 from mpisub.data.text.vectors import fixed_length
 from mpisub.errors import InputError
 
@@ -79,14 +77,6 @@ def read(paths: Sequence[str], request: Request) -> Table:
             f"left out {whole.name(ids[0])} as the rows' ids; to use it, name it in --columns"
         )
     return replace(table, schema=replace(whole, id=ids[0] if ids else None))
-
-
-def line_shares(paths: Sequence[str], request: Request) -> list[list[Span]]:
-    return text_shares(paths, request, _cutter, chunk_bytes(tokens=True))
-
-
-def _cutter(path: str, request: Request) -> Callable[[bytes], int]:
-    return after_last_line
 
 
 def _flat(record: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
