@@ -141,6 +141,8 @@ class Result(_Keyed):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, RankReport):  # an older result keeps the keys that it came with
+        return {name: each for name, each in vars(value).items() if each is not None}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else asdict(value)
 
 

@@ -110,7 +110,7 @@ def _compared(point: Point, first: Point) -> Point:
         point = replace(point, work_speedup=growth * work_ratio)
     if first.oversubscribed:
         return point
-    speedup = growth * first.seconds / point.seconds
+    speedup = (point.n / point.seconds) / (first.n / first.seconds)
     efficiency = None if point.oversubscribed else speedup * first.cores / point.cores
     return replace(point, speedup=speedup, efficiency=efficiency)
 

@@ -35,7 +35,7 @@ Cutter = Callable[[str, Request], Callable[[bytes], int]]
 
 
 @dataclass(frozen=True)
-class _Scan:
+class _Records:
     start: int
     stop: int  # after the last whole record
     lines: int
@@ -92,13 +92,13 @@ def _by_bytes(paths: Sequence[str], request: Request, size: int) -> list[list[Sp
 
 
 def _by_records(
-    shares: list[list[Span]], request: Request, scan: Callable[..., _Scan | None]
+    shares: list[list[Span]], request: Request, scan: Callable[..., _Records | None]
 ) -> list[list[Span]]:
     """Move every cut within a file back to the end of a record."""
     filled = [rank for rank, share in enumerate(shares) if share]
     # Each rank whose last span stops within a file, and the rank that goes on from there.
     successors = {a: b for a, b in pairwise(filled) if shares[a][-1].stop is not None}
-    scans: dict[int, _Scan] = {}
+    scans: dict[int, _Records] = {}
     wanted = {rank: (shares[rank][-1], True) for rank in successors}
     while wanted:
         found = request.team.map(request, scan, [*map(wanted.get, range(len(shares)))])
@@ -118,7 +118,7 @@ def _by_records(
 
 def _scan(
     cutter: Cutter, size: int, request: Request, share: tuple[Span, bool] | None
-) -> _Scan | None:
+) -> _Records | None:
     """A share is a span, and whether its start is still to be guessed. Parsing reports faults."""
     if share is None:
         return None
@@ -130,7 +130,7 @@ def _scan(
     try:
         cut = cutter(span.path, request.blank())
     except InputError:
-        return _Scan(span.start, span.start, 0)
+        return _Records(span.start, span.start, 0)
     position, lines, rest = span.start, 0, b""
     for block in plain_blocks(span, size):
         data = rest + (block if position else block.removeprefix(codecs.BOM_UTF8))
@@ -140,7 +140,7 @@ def _scan(
         if len(rest) > limits.LINE_BYTES:
             break
     stop = position - len(rest)
-    return _Scan(span.start, stop if lines else span.start, lines)
+    return _Records(span.start, stop if lines else span.start, lines)
 
 
 def locate(

@@ -160,7 +160,7 @@ def _type(values: Sequence[Any], missing: frozenset[str]) -> ColumnType:
 
 
 @dataclass
-class _Share:
+class _JsonShare:
     """One rank's part of the files, and what it found there."""
 
     spans: Sequence[Span]
@@ -218,7 +218,7 @@ class _Columns:
     def stage(self, spans: list[list[Span]], request: Request) -> Table:
         """Read all rows, and see the keys whose first values lie beyond the sample."""
         request.comments, before = 0, deepcopy(self._values)
-        shares = [*map(_Share, spans)]
+        shares = [*map(_JsonShare, spans)]
         table, shares = stage_columns(self.schema(), self._batches, request, shares)
         self._values = deepcopy(before)
         for share in shares:
@@ -232,7 +232,7 @@ class _Columns:
         return table
 
     def _batches(
-        self, schema: Schema, request: Request, share: _Share
+        self, schema: Schema, request: Request, share: _JsonShare
     ) -> Iterator[tuple[str, Batch]]:
         keys, share.values = list(self._values), self._values
         settled = {
