@@ -171,8 +171,9 @@ def select(
         For stochastic picks and thresholds: larger is faster and less exact.
     format : str | None, default None
         One of csv, npy, bfloat16, npz, hdf5, anndata, mat, safetensors, parquet, arrow,
-        xlsx, fvecs, bvecs, ivecs, idx, jsonl, word2vec, svmlight, mtx, sets, edges, mpisub.
-        By default it follows from content and extension.
+        xlsx, fvecs, bvecs, ivecs, fbin, f16bin, u8bin, i8bin, ply, pcd, off, obj, idx,
+        jsonl, word2vec, svmlight, mtx, sets, edges, mpisub. By default it follows from
+        content and extension.
     columns : str | int | Iterable[str | int] | None, default None
         The features: names, 0-based numbers and ranges, such as age,3,5-9. By default, the
         one column of vectors, or else every number column.
@@ -348,8 +349,9 @@ def score(
         A test of whether a list of row numbers may be picked together.
     format : str | None, default None
         One of csv, npy, bfloat16, npz, hdf5, anndata, mat, safetensors, parquet, arrow,
-        xlsx, fvecs, bvecs, ivecs, idx, jsonl, word2vec, svmlight, mtx, sets, edges, mpisub.
-        By default it follows from content and extension.
+        xlsx, fvecs, bvecs, ivecs, fbin, f16bin, u8bin, i8bin, ply, pcd, off, obj, idx,
+        jsonl, word2vec, svmlight, mtx, sets, edges, mpisub. By default it follows from
+        content and extension.
     columns : str | int | Iterable[str | int] | None, default None
         The features: names, 0-based numbers and ranges, such as age,3,5-9. By default, the
         one column of vectors, or else every number column.
@@ -536,8 +538,9 @@ class SubsetSelector(selector.SubsetSelector):
             For stochastic picks and thresholds: larger is faster and less exact.
         format : str | None, default None
             One of csv, npy, bfloat16, npz, hdf5, anndata, mat, safetensors, parquet, arrow,
-            xlsx, fvecs, bvecs, ivecs, idx, jsonl, word2vec, svmlight, mtx, sets, edges, mpisub.
-            By default it follows from content and extension.
+            xlsx, fvecs, bvecs, ivecs, fbin, f16bin, u8bin, i8bin, ply, pcd, off, obj, idx,
+            jsonl, word2vec, svmlight, mtx, sets, edges, mpisub. By default it follows from
+            content and extension.
         columns : str | int | Iterable[str | int] | None, default None
             The features: names, 0-based numbers and ranges, such as age,3,5-9. By default, the
             one column of vectors, or else every number column.

@@ -9,6 +9,7 @@ from typing import NoReturn
 import click
 
 from mpisub import __version__
+from mpisub.cli.output import guard_output
 from mpisub.cli.process import tune
 from mpisub.errors import MpisubError, Suspended
 
@@ -34,8 +35,10 @@ def mpisub() -> None:
 
 def main() -> None:
     tune()
+    guard_output()
     try:
         status = mpisub.main(prog_name="mpisub", standalone_mode=False)
+        sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         _fail(error.format_message(), 2)
     except click.ClickException as error:

@@ -60,6 +60,11 @@ def _unpacking(name: str) -> Iterator[None]:
         known = type(error).__module__ in ("_lzma", "zipfile", "pyarrow.lib")
         if not known and not isinstance(error, OSError | EOFError | zlib.error):
             raise
+        if "requires too much memory" in str(error):
+            raise InputError(
+                f"{name} was packed with zstd's --long and a window of more than 128 MB; unpack it "
+                "with zstd -d --long=31, or pipe it through that"
+            ) from None
         raise InputError(
             f"{name} is truncated or damaged ({error}); copy or write it again"
         ) from None

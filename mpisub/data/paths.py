@@ -5,16 +5,19 @@ import json
 import os
 import re
 from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from itertools import islice, takewhile
 from pathlib import PurePath
 from urllib.parse import unquote
 
 from mpisub.data.pipes import STANDARD_INPUT, copy_pipe, is_pipe
 from mpisub.data.reader import Request
+from mpisub.data.shard_names import absent_shards, joined_sets
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
 
 _HUGGING_FACE_NOTES = ("dataset_info.json", "dataset_infos.json")
-_SPLIT = re.compile(r"(?<![a-z])(train|test|val|valid|validation|dev)(?![a-z])")
+_MOST_NOTICES = 5
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -24,8 +27,12 @@ def _natural(path: str) -> tuple[list[str | int], str]:
 
 
 def _is_hidden(name: str) -> bool:
-    """A hidden file, or a marker such as _SUCCESS. A partition's key may start with anything."""
-    return name.startswith((".", "_")) and "=" not in name
+    """As in Spark: a hidden file, a marker such as _SUCCESS, or a copy that is not yet whole.
+
+    A partition's key may start with an underscore.
+    """
+    marker = name.startswith("_") and "=" not in name
+    return marker or name.startswith(".") or name.lower().endswith(("._copying_", "_$folder$"))
 
 
 def shards_among(paths: Iterable[str]) -> list[str]:
@@ -57,7 +64,7 @@ def _saved_data_set(folder: str, names: Sequence[str]) -> list[str] | None:
             return [os.path.join(folder, each["filename"]) for each in listed]
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, RecursionError):
         raise InputError(f"{folder} is a damaged Hugging Face data set; save it again") from None
     return None
 
@@ -87,12 +94,54 @@ def _in_folder(top: str, request: Request) -> list[str]:
         if "dataset_info.json" in names:  # Hugging Face keeps the results of `map` beside the data
             names = [name for name in names if not re.fullmatch(r"cache-\w+\.arrow", name)]
         found += [os.path.join(folder, name) for name in names]
-    if not (found := shards_among(found)):
+    if not (shards := shards_among(found)):
         raise InputError(f"the folder {top} holds no data files")
-    splits = {match for path in found for match in _SPLIT.findall(os.path.relpath(path, top))}
-    if "train" in splits and len(splits) > 1:
-        request.guess(f"joined the splits {listing(sorted(splits))}; pick one with a quoted glob")
-    return found
+    _report_hidden(found, shards, request)
+    for text in joined_sets(shards, top):
+        request.guess(text)
+    return shards
+
+
+def _report_hidden(found: Iterable[str], shards: Sequence[str], request: Request) -> None:
+    """A file that is named like its neighbours but for a first underscore may be data."""
+    kinds = {(os.path.dirname(path), os.path.splitext(path)[1]) for path in shards}
+    skipped = [
+        os.path.basename(path)
+        for path in sorted(set(found) - set(shards))
+        if re.match(r"_.*\.", os.path.basename(path))
+        and (os.path.dirname(path), os.path.splitext(path)[1]) in kinds
+    ]
+    if skipped:
+        request.guess(f"skipped {listing(skipped)}, as Spark skips names that start with _")
+
+
+def _fixed_parts(pattern: str) -> list[str]:
+    return list(takewhile(lambda part: not glob.has_magic(part), PurePath(pattern).parts))
+
+
+def _shards_matched(pattern: str, paths: Sequence[str], request: Request) -> list[str]:
+    """Without what a folder would skip, unless the pattern spells its first character out."""
+    fixed = _fixed_parts(pattern)
+    spelled = [part for part in PurePath(pattern).parts[len(fixed) :] if _is_hidden(part)]
+
+    def is_asked_for(name: str) -> bool:
+        return any(fnmatchcase(name, part) for part in spelled)
+
+    def is_visible(path: str) -> bool:
+        names = PurePath(path).parts[len(fixed) :]
+        return all(is_asked_for(name) for name in names if _is_hidden(name))
+
+    if not (visible := [*filter(is_visible, paths)]):
+        request.guess(f"only files that Spark would skip match, such as {paths[0]}")
+        return list(paths)
+    data = set(shards_among(visible))
+    shards = [path for path in visible if path in data or is_asked_for(os.path.basename(path))]
+    shards = shards or visible
+    _report_hidden(paths, shards, request)
+    if "**" in pattern:
+        for text in joined_sets(shards, os.path.join(os.curdir, *fixed)):
+            request.guess(text)
+    return shards
 
 
 def _matches(pattern: str, request: Request) -> list[str]:
@@ -106,20 +155,18 @@ def _matches(pattern: str, request: Request) -> list[str]:
     paths = [path for path in matched if not os.path.isdir(path)]
     folders = [path for path in matched if os.path.isdir(path) and "**" not in pattern]
     folders = [folder for folder in folders if not _is_hidden(PurePath(folder).name)]
-    if not paths:
+    if not paths or (folders and all(_is_hidden(os.path.basename(path)) for path in paths)):
         return [path for folder in folders for path in _in_folder(folder, request)]
     if folders:
         request.guess(f"left out the folders that match too: {listing(folders)}")
-    return paths
+    return _shards_matched(pattern, paths, request)
 
 
 def _partitions(pattern: str, paths: Sequence[str]) -> dict[str, dict[str, str]]:
     """The folders named ``key=value`` that lead to each shard from where the user pointed."""
     if paths == [pattern]:
         return {}
-    parts = PurePath(pattern).parts
-    fixed = next((at for at, part in enumerate(parts) if glob.has_magic(part)), len(parts))
-    found = {}
+    fixed, found = len(_fixed_parts(pattern)), {}
     for path in paths:
         pairs = (part.split("=", 1) for part in PurePath(path).parts[fixed:-1] if "=" in part[1:])
         found[path] = {unquote(k): "" if v == _HIVE_NULL else unquote(v) for k, v in pairs}
@@ -156,4 +203,6 @@ def find_files(source: str, request: Request) -> list[str]:
     if len(filled) < len(paths):
         empty = min(set(paths) - set(filled))
         raise InputError(f"the shard {empty} is empty; write it again or remove it")
+    for text in islice(absent_shards(paths), _MOST_NOTICES) if paths != [source[:at]] else ():
+        request.guess(text)
     return paths

@@ -135,7 +135,7 @@ class Result(_Keyed):
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
             raise InputError(f"{path} is not a whole result file; --out writes one") from None
         return result
 

@@ -50,6 +50,7 @@ def read_path(source: str, request: Request) -> Table:
             if stream.compressed and not form.streamed:
                 raise InputError(f"{paths[0]} is a packed {form.name} file; unpack it first")
         table = module_of(form).read(paths, request)
+        _notice_short_shards(table, paths, request)
         if request.comments:
             request.note(f"skipped {counted(request.comments, 'comment line')}")
         request.needs(request.working_bytes + ZSTD_BYTES * (stream.codec == "zstd"))
@@ -57,6 +58,14 @@ def read_path(source: str, request: Request) -> Table:
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"cannot read {error.filename or source}: {reason}") from None
+
+
+def _notice_short_shards(table: Table, paths: list[str], request: Request) -> None:
+    """Of formats other than .npy, which may hold one vector a file too."""
+    nameless_column = table.kind == "table" and table.schema.count == 1 and not table.schema.names
+    several = 1 < len(paths) < table.numbers.n and table.numbers.n % len(paths) == 0
+    if nameless_column and several and request.format != "npy":
+        request.guess("joined the files as one column; if each holds a vector, save them as .npy")
 
 
 def module_of(form: Format) -> ModuleType:

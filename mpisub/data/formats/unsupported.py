@@ -8,6 +8,7 @@ from mpisub.errors import InputError
 _EXPORT = "save the table as CSV or Parquet"
 _UNPACK = "unpack it first"
 _ARRAY = "save the array as .npy or safetensors"
+_POINTS = "save the points as PLY or .npy"
 JSON_DOCUMENT = (
     "one JSON document, not JSON Lines; write a record on each line, as `jq -c '.[]'` and "
     "pandas' to_json(orient='records', lines=True) do"
@@ -34,6 +35,10 @@ _BY_CONTENT = {
     rb"GGUF[\x01-\x09]\0": f"a GGUF model; {_ARRAY}",
     rb"I[xwH][A-Za-z0-9]{2}..\0\0": "a faiss index; save its vectors as .npy",
     rb"\d+ \d+\n[^\s\0]+ [^\0-\x08]{0,999}[\0-\x08]": "binary word2vec; save it as text",
+    rb"LASF.{0,24}\0": f"a LAS point cloud; {_POINTS}",
+    rb"ASTM-E57": f"an E57 point cloud; {_POINTS}",
+    rb"glTF[\x01\x02]\0": f"a glTF scene; {_POINTS}",
+    rb"solid[^\n]*\n\s*facet normal": f"an STL mesh; {_POINTS}",
     rb".{257}ustar[\0 ]": f"a tar archive; {_UNPACK}",
     rb"7z\xbc\xaf\x27\x1c": f"a 7-Zip archive; {_UNPACK}",
     rb"Rar!\x1a\x07": f"a RAR archive; {_UNPACK}",
@@ -44,6 +49,7 @@ _BY_CONTENT = {
 _BY_EXTENSION = {
     ".tfrecord": f"a TFRecord file; {_EXPORT}",
     ".tfrecords": f"a TFRecord file; {_EXPORT}",
+    ".stl": f"an STL mesh; {_POINTS}",
     ".lance": f"a Lance file; {_EXPORT}",
 }
 _BY_MEMBER = {

@@ -23,7 +23,7 @@ _CLASSES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64
 
 def read(paths: Sequence[str], request: Request) -> Table:
     with open(paths[0], "rb") as file:
-        if file.read(10) == b"MATLAB 7.3":
+        if file.read(516)[512:] == b"\x89HDF":  # the header of some says 7.0
             return hdf5.read_arrays(paths, request, _find, transposed=True)
     return stage(_batches(paths, request), request)
 

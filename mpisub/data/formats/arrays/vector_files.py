@@ -1,0 +1,78 @@
+"""Many .npy files with one vector in each. Each is a row, and its name is the row's id."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from mpisub.data.formats.arrays.header import Header, MatrixOf
+from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.shares import file_shares
+from mpisub.data.store import Schema, Scratch, Table, encode, spans
+from mpisub.data.store.dense import usable_dtype
+from mpisub.rows import BLOCK_BYTES
+
+LONGEST = 2**16  # a longer vector is taken for a shard of one column
+
+
+def common_vector(
+    paths: Sequence[str], header_of: Callable[[str], Header], request: Request
+) -> Header | None:
+    """The length and type that hold every file's vector. None if the files are shards of rows."""
+    if len(paths) == 1:
+        return None
+    first = header_of(paths[0]).shape
+    length, flat = first[-1], len(first) == 1
+    if first[:-1] not in ((), (1,)) or length < 2:
+        return None
+    if flat and (length > LONGEST or request.saved_d == 1):
+        return None
+    dtypes = set()
+    for header in map(header_of, paths):
+        if header.shape not in ((length,), (1, length)):
+            if flat and len(header.shape) == 1:
+                request.guess(
+                    f"joined the files as one column, since {paths[0]} holds {length:,} values and "
+                    f"{header.name} holds {header.shape[0]:,}; vectors of one length are a row each"
+                )
+            return None
+        dtypes.add(usable_dtype(header.dtype, header.name))
+    if flat:
+        request.guess("read each file as one row; shards of one column need the shape (n, 1)")
+    return Header(request.name, (1, length), np.result_type(*dtypes))
+
+
+def read_vectors(paths: Sequence[str], row: Header, matrix_of: MatrixOf, request: Request) -> Table:
+    last = row.width
+    schema = Schema(last + 1, {last: "file"}, [last], unused={last: "text"}, id=last)
+    top = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])
+    stage = partial(_stage, schema, row.dtype, top, matrix_of)
+    return joined(request.team.map(request, stage, file_shares(paths, request)), request)
+
+
+def _stage(
+    schema: Schema,
+    dtype: np.dtype,
+    top: str,
+    matrix_of: MatrixOf,
+    request: Request,
+    paths: Sequence[str],
+) -> Table | None:
+    def vector(path: str) -> np.ndarray:
+        with closing(Scratch(request.scratch.folder)) as scratch:
+            matrix = matrix_of(path, scratch.spool())
+            return np.array(matrix.read(0, matrix.n)).ravel()
+
+    def batches() -> Iterator[Batch]:
+        for start, stop in spans(len(paths), max(1, BLOCK_BYTES // (8 * schema.count))):
+            names = [_printable(os.path.relpath(path, top)) for path in paths[start:stop]]
+            yield Batch(np.stack([*map(vector, paths[start:stop])]).astype(dtype), encode(names))
+
+    request.needs(4 * BLOCK_BYTES)
+    return stage_share(batches(), request, schema)
+
+
+def _printable(name: str) -> str:
+    return os.fsencode(name).decode(errors="backslashreplace")
