@@ -1,8 +1,12 @@
 """Whether any rank does more than its share, from .npy, Parquet shards and CSV.
 
-The work speed-up is one rank's CPU time divided by that of the busiest of many. It leaves out the
-network and all waiting, so it is a bound, and a few cores can measure it. The three inputs hold the
-same generated numbers. Each launch first runs on a small sample, which loads libraries and kernels.
+work   The work speed-up: one rank's CPU time divided by that of the busiest of many. It leaves out
+       the network and all waiting, so it is a bound, and a few cores can measure it.
+weak   How the busiest rank's CPU time, scratch and memory grow with the ranks and the rows.
+clock  Two ranks against one, by the clock. It needs two idle cores.
+
+The three inputs hold the same generated numbers. Each launch first runs on a small sample, which
+loads libraries and kernels.
 """
 
 import argparse
@@ -11,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,47 +23,68 @@ from harness import Timing, clustered, report
 
 COLUMNS, SHARDS, WARMING_ROWS = 32, 64, 300_000
 INPUTS = {"npy": "rows.npy", "parquet": "shards", "csv": "rows.csv"}
-METHODS = {  # their keywords, and the least speed-up on 16 ranks
+METHODS = {  # their keywords, and the least work speed-up on 16 ranks
     "tree": ({"k": 50, "algorithm": "tree"}, 10),
     "local": ({"k": "10%", "algorithm": "local"}, 12),
     "k-center": ({"k": 5000, "objective": "k-center"}, 8),
+    "classes": ({"k": "10%"}, 0),
 }
+CLASS_ROWS = 20
+MOST_IMBALANCE = MOST_GROWTH = 1.3
 
 
-def written(folder: Path, n: int) -> Path:
-    """The folder with the three inputs of n rows. Multiples of 1/1024 are exact as text."""
+def written(folder: Path, n: int, name: str) -> Path:
+    """The input of n rows in this format. Multiples of 1/1024 are exact as text."""
     import pyarrow as pa
     from pyarrow import csv, parquet
 
-    folder = folder / str(n)
-    if not (folder / "whole").exists():
-        (folder / "shards").mkdir(parents=True, exist_ok=True)
-        rows = np.round(clustered(n, COLUMNS) * 1024) / np.float32(1024)
-        np.save(folder / "rows.npy", rows)
-        names = [f"x{column}" for column in range(COLUMNS)]
+    path = folder / str(n) / INPUTS[name]
+    if path.exists():
+        return path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_stem("draft")
+    rows = np.round(clustered(n, COLUMNS) * 1024) / np.float32(1024)
+    names = [f"x{column}" for column in range(COLUMNS)]
+    tables = (pa.table(list(shard.T), names) for shard in np.array_split(rows, SHARDS))
+    if name == "npy":
+        np.save(draft, rows)
+    elif name == "parquet":
+        draft.mkdir(exist_ok=True)
+        for index, table in enumerate(tables):
+            parquet.write_table(table, draft / f"{index}.parquet")
+    else:
         wide = pa.schema([(name, pa.float64()) for name in names])
-        with csv.CSVWriter(folder / "rows.csv", wide) as text:
-            for index, shard in enumerate(np.array_split(rows, SHARDS)):
-                table = pa.table(list(shard.T), names)
-                parquet.write_table(table, folder / "shards" / f"{index}.parquet")
+        with csv.CSVWriter(draft, wide) as text:
+            for table in tables:
                 text.write_table(table.cast(wide))
-        (folder / "whole").touch()
-    return folder
+    return draft.rename(path)
 
 
 def on_each_rank(method: str, small: str, large: str, repeats: str) -> None:
     import mpisub
 
-    keywords = METHODS[method][0] | {"threads": 1}
-    mpisub.select(small, **keywords)
-    results = [mpisub.select(large, **keywords) for _ in range(int(repeats))]
+    def select(path: str) -> "mpisub.Result":
+        keywords = METHODS[method][0] | {"threads": 1}
+        if method == "classes":
+            n = int(Path(path).parent.name)
+            keywords["stratify"] = np.arange(n) % (n // CLASS_ROWS)
+        return mpisub.select(path, **keywords)
+
+    select(small)
+    results = [select(large) for _ in range(int(repeats))]
     if mpisub.is_root():
-        runs = [[asdict(rank) for rank in result.ranks] for result in results]
-        print(json.dumps({"indices": results[0].indices.tolist(), "runs": runs}))
+        outcome = {
+            "indices": results[0].indices.tolist(),
+            "seconds": [result.seconds for result in results],
+            "runs": [[asdict(rank) for rank in result.ranks] for result in results],
+        }
+        print(json.dumps(outcome))
 
 
-def launched(ranks: int, *arguments: object) -> dict:
-    command = ["mpirun", "-n", ranks, sys.executable, __file__, "--rank", *arguments]
+def launched(options: argparse.Namespace, name: str, n: int, ranks: int) -> dict:
+    paths = [written(options.folder, rows, name) for rows in (min(WARMING_ROWS, n), n)]
+    arguments = "--rank", options.method, *paths, options.repeats
+    command = ["mpirun", "-n", ranks, sys.executable, __file__, *arguments]
     return json.loads(subprocess.check_output([*map(str, command)], text=True))
 
 
@@ -66,40 +92,80 @@ def busiest(outcome: dict) -> Timing:
     return Timing([max(rank["cpu_seconds"] for rank in run) for run in outcome["runs"]], None)
 
 
-def balance(ranks: list[dict]) -> str:
-    parts = []
+def counts(outcome: dict, key: str) -> np.ndarray:
+    """Each rank's, in the last run."""
+    return np.array([rank[key] for rank in outcome["runs"][-1]])
+
+
+def verdict(ratio: float, most: float) -> str:
+    return f"{ratio:.2f}" + f" (target ≤ {most:g} MISSED)" * bool(ratio > most)
+
+
+def agreement(one: dict, many: dict) -> str:
+    return "the same rows" if one["indices"] == many["indices"] else "OTHER ROWS"
+
+
+def work(options: argparse.Namespace, name: str) -> None:
+    one, many = (launched(options, name, options.rows, ranks) for ranks in (1, options.ranks))
+    report(
+        f"{options.method}, {options.rows:,} × {COLUMNS} from {name}: work speed-up on "
+        f"{options.ranks} ranks", busiest(one), busiest(many),
+        least=METHODS[options.method][1] * (options.ranks == 16), note=agreement(one, many),
+    )  # fmt: skip
     for key in ("read_bytes", "sent_bytes", "scratch_bytes"):
-        counts = np.array([rank[key] for rank in ranks])
-        ratio = counts.max() / counts.mean() if counts.any() else 1.0
-        parts.append(f"{key} {ratio:.2f} (mean {counts.mean() / 1e6:.1f} MB)")
-    first, *others = (rank["cpu_seconds"] for rank in ranks)
-    seconds = f"CPU seconds of rank 0: {first:.3f}, of the median other: {np.median(others):.3f}"
-    return f"max ÷ mean of {', '.join(parts)}\n    {seconds}"
+        each = counts(many, key)
+        ratio = verdict(each.max() / each.mean() if each.any() else 1, MOST_IMBALANCE)
+        print(f"    {key}: mean {each.mean() / 1e6:.1f} MB, max ÷ mean {ratio}")
+    first, *others = counts(many, "cpu_seconds")
+    print(f"    CPU seconds of rank 0: {first:.3f}, of the median other: {np.median(others):.3f}")
+
+
+def weak(options: argparse.Namespace, name: str) -> None:
+    rows = options.rows_per_rank
+    fewest, most = options.weak_ranks
+    few, many = (launched(options, name, rows * ranks, ranks) for ranks in (fewest, most))
+    report(
+        f"{options.method}, {rows:,} × {COLUMNS} a rank from {name}: the busiest rank's CPU time "
+        f"on {most} ranks ÷ on {fewest}", busiest(many), busiest(few), most=MOST_GROWTH,
+    )  # fmt: skip
+    before, after = (counts(outcome, "scratch_bytes") for outcome in (few, many))
+    print(f"    scratch of the busiest: {verdict(after.max() / before.max(), MOST_GROWTH)} times")
+    copies = after.sum() / (4 * COLUMNS * rows * most)
+    print(f"    all scratch that was written ÷ the data as float32: {copies:.2f}")
+    for ranks, outcome in zip(options.weak_ranks, (few, many), strict=True):
+        first, *others = counts(outcome, "peak_rss_bytes") / 1e6
+        print(f"    peak MB on {ranks} ranks: rank 0 {first:.0f}, any other {max(others):.0f}")
+
+
+def clock(options: argparse.Namespace, name: str) -> None:
+    one, two = (launched(options, name, options.rows, ranks) for ranks in (1, 2))
+    report(
+        f"{options.method}, {options.rows:,} × {COLUMNS} from {name}: 1 rank ÷ 2, by the clock",
+        Timing(one["seconds"], None), Timing(two["seconds"], None),
+        least=1.7, note=agreement(one, two),
+    )  # fmt: skip
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    studies = {study.__name__: study for study in (work, weak, clock)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--studies", choices=studies, nargs="+", default=["work"])
     parser.add_argument("--method", choices=METHODS, default="tree")
     parser.add_argument("--inputs", choices=INPUTS, nargs="+", default=list(INPUTS))
-    parser.add_argument("--rows", type=int, default=4_000_000)
-    parser.add_argument("--ranks", type=int, default=16)
+    parser.add_argument("--rows", type=int, default=4_000_000, help="for work and clock")
+    parser.add_argument("--ranks", type=int, default=16, help="for work")
+    parser.add_argument("--rows-per-rank", type=int, default=250_000, help="for weak")
+    parser.add_argument("--weak-ranks", type=int, nargs=2, default=[4, 32])
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--folder", type=Path, help="keeps the data for the next run")
     options = parser.parse_args()
-    least = METHODS[options.method][1] * (options.ranks == 16)
+    sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as temporary:
-        sizes = min(WARMING_ROWS, options.rows), options.rows
-        folders = [written(options.folder or Path(temporary), n) for n in sizes]
-        for name in options.inputs:
-            arguments = options.method, *(each / INPUTS[name] for each in folders), options.repeats
-            one, many = launched(1, *arguments), launched(options.ranks, *arguments)
-            work = f"{options.method}, {options.rows:,} × {COLUMNS} from {name}"
-            same = "the same rows" if one["indices"] == many["indices"] else "OTHER ROWS"
-            report(
-                f"{work}: work speed-up on {options.ranks} ranks", busiest(one), busiest(many),
-                least=least, note=same,
-            )  # fmt: skip
-            print(f"    {balance(many['runs'][-1])}", flush=True)
+        options.folder = options.folder or Path(temporary)
+        for study, name in product(options.studies, options.inputs):
+            studies[study](options, name)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 BENCHMARKS = """peers, against_release, logdet, exemplar, large_runs, large_k, reading,
-k_center, outside_rows, streams,
+k_center, outside_rows, streams, horizontal,
 proofs --large, cost_model"""
 
 failed = False

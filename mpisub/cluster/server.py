@@ -33,6 +33,11 @@ class Server:
         self._thread = threading.get_ident()
         self._replies: list[tuple[Any, int]] = []  # on their way, each with its bytes
 
+    @property
+    def on_its_thread(self) -> bool:
+        """Whether this is the one thread that may call MPI."""
+        return threading.get_ident() == self._thread
+
     def offer(self, target: Any) -> int:
         """The key under which it can be called."""
         key = next(self._keys)
@@ -41,7 +46,7 @@ class Server:
 
     def serve(self) -> bool:
         """Answer the calls that have come, if this is MPI's thread. True if there were any."""
-        if not self.offered or threading.get_ident() != self._thread or not self._answer():
+        if not self.offered or not self.on_its_thread or not self._answer():
             return False
         while self._answer() or self._replies:
             self._clock.poll(self._forget_sent)
@@ -63,7 +68,7 @@ class Server:
     def _call_others(
         self, calls: Sequence[tuple[int, Any]], deliver: Callable[[int, Any], None]
     ) -> None:
-        if threading.get_ident() != self._thread:
+        if not self.on_its_thread:
             raise RuntimeError("only the thread that calls MPI can read another rank's rows")
         sent = [self._send(call, rank, CALL) for rank, call in calls]
         failure = None

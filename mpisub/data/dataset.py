@@ -54,6 +54,7 @@ class Dataset:
     groups: Sequence[str]  # the distinct values of the role "group", by code
     classes: Sequence[str]  # the same for the role "class"
     in_memory: bool  # `take` is as cheap as `read`
+    on_ranks: bool  # some of its columns lie with the ranks that staged or passed them
     value_range: tuple[float, float] | None  # holds all values, if opening scanned them
     unseen: bool  # rank 0 has read it alone, because some rank does not see its files
     origin: Origin
@@ -99,8 +100,8 @@ class Dataset:
         matrices = (numbers, *self._extra_matrices.values())
         backings = {backing for matrix in matrices for backing in matrix.backings}
         self._files = {backing for backing in backings if isinstance(backing, File)}
-        on_ranks = any(isinstance(each, JoinedMatrix) for each in dense_in(matrices))
-        self.in_memory = not on_ranks and all(backing.memory is not None for backing in backings)
+        self.on_ranks = any(isinstance(each, JoinedMatrix) for each in dense_in(matrices))
+        self.in_memory = not self.on_ranks and all(each.memory is not None for each in backings)
         self.shareable = is_portable(matrices)
         self.unseen = request.unseen
         reading = 0 if self.in_memory else READING_BYTES
@@ -217,6 +218,14 @@ class Dataset:
     def visible(self) -> bool:
         """Whether this process, given the pickled handle, sees the same files as rank 0."""
         return self.shareable and all(file.visible() for file in self._files)
+
+    def held_by(self, ranks: int) -> np.ndarray | None:
+        """Each rank's first row and then n, if the features lie with the ranks."""
+        matrix = dense_in(self.table.numbers)[0]  # of sparse rows, where each starts
+        if not isinstance(matrix, JoinedMatrix):
+            return None
+        firsts = matrix.starts[np.searchsorted(matrix.ranks, np.arange(ranks + 1))]
+        return np.asarray(np.minimum(firsts, self.shape.n))
 
     def column_name(self, feature: int) -> str:
         """What the user calls a feature: its header, element or node name, or its number."""

@@ -28,14 +28,14 @@ def _points(source: Source, count: int, normalize: Normalizer, seed: int) -> Poi
     n, step = source.shape.n, _step(source, normalize)
 
     def blocks() -> Iterator[Rows]:
-        dataset = source.dataset
         drawn: np.ndarray | None = None
         if count < n:
             drawn = random_subset(n, count, seed, Purpose.EVALUATION_SAMPLE)
         for start, stop in spans(count, step):
-            yield normalize(
-                dataset.read(start, stop) if drawn is None else dataset.take(drawn[start:stop])
-            )
+            if drawn is None:
+                yield normalize(source.dataset.read(start, stop))
+            else:
+                yield normalize(source.take_with_help(drawn[start:stop]))
 
     return Points(count, blocks)
 
@@ -50,7 +50,7 @@ def evaluation_sample(
 
     def blocks() -> Iterator[Rows]:
         for start, stop in spans(count, _step(points, normalize)):
-            yield normalize(sample.weighed(points.dataset.take(sample.positions[start:stop])))
+            yield normalize(sample.weighed(points.take_with_help(sample.positions[start:stop])))
 
     return Points(count, blocks)
 

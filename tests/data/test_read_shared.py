@@ -81,6 +81,7 @@ CASES = {name: {"path": name} for name in TEXTS} | {
     "sparse anndata": {"path": "cells.h5ad", "extras": {"class": "kind"}},
     "npy dropped": {"path": "holes.npy", "missing": "drop", "extras": {"class": np.arange(N) % 3}},
     "npy costs": {"path": "x.npy", "extras": {"cost": abs(X[:, 0]), "group": 1}},
+    "plain npy": {"path": "x.npy"},
     "packed npy": {"path": "npy"},
     "packed npz": {"path": "npz"},
     "sparse npz": {"path": "csr"},
@@ -166,7 +167,9 @@ def test_all_ranks_read_what_one_rank_reads(outcomes, case):
     if case in ERRORS:
         assert ERRORS[case] in outcome["error"]
     else:
-        assert outcome["holders"] >= {"long-cell.csv": 2, "npy costs": 0}.get(case, RANKS)
+        assert outcome["holders"] >= {"long-cell.csv": 2, "npy costs": 0, "plain npy": 0}.get(
+            case, RANKS
+        )
 
 
 def test_what_each_rank_found_is_told(outcomes):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mpisub.cluster import source as sources
 from mpisub.cluster.source import Source
 from mpisub.cluster.team import team_of
 from mpisub.cluster.world import joined
@@ -22,7 +23,7 @@ from mpisub.data.store.joined import dense_in
 from mpisub.data.text import chunks
 from mpisub.errors import InputError
 
-shares.LEAST_BYTES = 0
+shares.LEAST_BYTES, sources.LEAST_TAKEN = 0, 10
 chunks.CHUNK_BYTES = delimited.SMALL_BYTES = 1024
 frames.BLOCK_BYTES = table.BLOCK_BYTES = backing.MEMORY_BYTES = 4000
 
@@ -57,6 +58,17 @@ def opened(path, extras=None, team=None, **options):
         return str(error)
 
 
+def check_helped_and_own_rows(comm, source, alone):
+    order = np.random.default_rng(comm.rank).permutation(alone.shape.n)
+    assert plain(source.take_with_help(order)) == plain(alone.take(order))
+    runs = source.runs(comm.size)
+    assert (runs[0], runs[-1]) == (0, alone.shape.n)
+    comm.barrier()
+    sent = comm.clock.sent_bytes
+    source.dataset.table.numbers.read(*runs[comm.rank :][:2])
+    assert comm.clock.sent_bytes == sent or source.shape.sparse
+
+
 def compared(comm, case):
     kept = []
     with team_of(comm) as team:
@@ -67,6 +79,8 @@ def compared(comm, case):
         assert not isinstance(shared, str), shared
         source = Source.spread(comm, shared)
         assert not source.shared or rows_of(source.dataset) == rows_of(alone), case
+        if source.shared:
+            check_helped_and_own_rows(comm, source, alone)
         comm.barrier()
         team.lead(lambda: converted.write(shared, "shared.mpisub", team))
         outcome = comm.on_root(partial(differences, shared, alone))

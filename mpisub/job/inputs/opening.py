@@ -91,9 +91,8 @@ def open_inputs(
     initial, groups, overhead, names = team.lead(open_all)
     others = {name: Source.spread(comm, opened.get(name)) for name in names}
     for name, source in others.items():
-        if not comm.root:
-            datasets.callback(source.close)
-        elif not source.shared and (opened[name].unseen or opened[name].shareable):
+        datasets.callback(source.close)
+        if comm.root and not source.shared and (opened[name].unseen or opened[name].shareable):
             console.say(f"not every rank sees {opened[name].name}, so rank 0 reads it for all")
     source = others.pop("data")
     points = others.get("represent" if settings.objective.relevance is None else "query", source)
