@@ -44,7 +44,7 @@ fuzz: $(READY)
 test-slurm: $(READY)
 	$(BIN)/python -m pytest -m slurm
 
-MPI_LAYER := tests/cluster tests/job/test_doctor.py tests/algorithms
+MPI_LAYER := tests/cluster tests/job/test_doctor.py tests/methods/test_algorithms_mpi.py
 # Needs Debian's openmpi-bin. mpi4py's wheel loads whichever library it is told to.
 test-openmpi: $(READY)
 	MPIRUN=mpirun.openmpi MPI4PY_LIBMPI=libmpi.so.40 $(BIN)/python $(PYTEST) \

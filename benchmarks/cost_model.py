@@ -21,7 +21,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from mpisub.cluster.launcher import nearest_mpirun
-from mpisub.job.planning.workload import DataFacts, workload_like
+from mpisub.job.workload import DataFacts, workload_like
 from mpisub.plan import rates
 from mpisub.plan.site import CACHED
 from mpisub.plan.time_model import SECONDS, CriticalPath

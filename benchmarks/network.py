@@ -16,7 +16,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from mpisub.job.planning.workload import DataFacts, workload_like
+from mpisub.job.workload import DataFacts, workload_like
 from mpisub.plan.site import CACHED
 from mpisub.plan.time_model import CriticalPath
 from mpisub.report.result import Result

@@ -12,11 +12,11 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 TESTED_VERSION = (0, 68)
-_TESTED = numba.version_info.short == TESTED_VERSION
+SHORTCUTS_ON = numba.version_info.short == TESTED_VERSION
 
 
 def load_without_compiler(dispatcher: Any) -> None:
-    if _TESTED:
+    if SHORTCUTS_ON:
         dispatcher._cache.load_overload = partial(_load, dispatcher._cache)
 
 
@@ -43,7 +43,7 @@ class KernelCompiler(Compiler):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if _TESTED and not self.state.flags.nrt:
+        if SHORTCUTS_ON and not self.state.flags.nrt:
             self.state.library = _OptimizedOnce(self.state.targetctx.codegen(), "kernel")
             self.state.library.enable_object_caching()
 
@@ -65,7 +65,7 @@ class CalleeCompiler(Compiler):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if _TESTED:
+        if SHORTCUTS_ON:
             context = self.state.targetctx  # this function's own copy
             self.state.library = _Unoptimized(context.codegen(), "callee")
             # The entry point is never called, but must be a built-in function that equals no other.

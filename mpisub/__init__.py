@@ -7,8 +7,8 @@ machines of fixed capacity. Each runs greedy on a random part of the data, and t
 compressed again, round by round, until one machine holds them all.
 
 Data flows one way: file, row blocks, partition, scatter, kernel, gather, result. So do imports:
-cli, job, algorithms, runtime, then cluster / optimizers / objectives / data, then kernels. Start
-reading at ``algorithms/tree.py``.
+cli, job, methods, runtime, then cluster / optimizers / objectives / data, then kernels. Start
+reading at ``methods/tree/algorithm.py``.
 
 The names below are the whole public interface. Importing them starts no MPI and loads no compiler.
 """

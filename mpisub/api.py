@@ -34,7 +34,9 @@ def select(
     """
     from mpisub.cluster.world import joined
 
-    keywords = {"k": k, "objective": objective, "capacity": capacity, "seed": seed, "quiet": quiet}
+    keywords = {"k": k, "objective": objective, "capacity": capacity, "quiet": quiet}
+    if not isinstance(seed, int) or seed != 0:  # the default is no option that was asked for
+        keywords["seed"] = seed
     with joined(comm) as ranks:
         from mpisub.job import commands
 

@@ -16,11 +16,6 @@ def normalized_shape(shape: Shape, mode: str) -> Shape:
     """The shape of the rows that an objective sees."""
     if mode == "none":
         return shape
-    if shape.sparse and shape.d > MOST_DENSIFIED_COLUMNS and mode == "dense":
-        raise InputError(
-            f"k-center would fill all {shape.d:,} columns of this sparse data (the limit is "
-            f"{MOST_DENSIFIED_COLUMNS:,}); reduce it to fewer columns first, or use logdet"
-        )
     if shape.sparse and shape.d > MOST_DENSIFIED_COLUMNS:
         raise InputError(
             f"--normalize {mode} subtracts a mean, which would fill all {shape.d:,} columns of "

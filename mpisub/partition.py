@@ -1,40 +1,13 @@
-"""Random partitions and samples, computed on demand from the seed: there is no array of n ids."""
+"""Random partitions, computed on demand from the seed: there is no array of n ids."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from mpisub.kernels.rows.counting_sort import group
-from mpisub.kernels.rows.permutation import KEYS, locate, permute, unpermute
+from mpisub.kernels.rows.permutation import locate, permute, unpermute
 from mpisub.plan.rounds import part_sizes
-
-
-class Purpose(IntEnum):
-    """Keeps the random streams of one seed apart. Stored checkpoints depend on these numbers."""
-
-    PARTITION = 0
-    EVALUATION_SAMPLE = 1
-    OBJECTIVE = 2
-    OPTIMIZER = 3
-    ALGORITHM = 4
-    SCORING = 5
-    RANDOM_LOSS = 6
-
-
-def random_words(count: int, seed: int, purpose: Purpose, turn: int = 0) -> np.ndarray:
-    return np.random.SeedSequence(seed, spawn_key=(purpose, turn)).generate_state(count, np.uint64)
-
-
-def permutation_keys(seed: int, purpose: Purpose, turn: int = 0) -> np.ndarray:
-    return random_words(KEYS, seed, purpose, turn).view(np.int64)
-
-
-def random_subset(n: int, count: int, seed: int, purpose: Purpose, turn: int = 0) -> np.ndarray:
-    """min(count, n) distinct numbers below n, sorted."""
-    if count >= n:
-        return np.arange(n)
-    return np.sort(unpermute(np.arange(count), n, permutation_keys(seed, purpose, turn)))
+from mpisub.seeds import Purpose, permutation_keys
 
 
 def next_places(labels: np.ndarray, free: np.ndarray) -> np.ndarray:

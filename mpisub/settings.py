@@ -11,8 +11,8 @@ from typing import Any
 from mpisub.constraints import ConstraintOptions
 from mpisub.data.options import ReadOptions
 from mpisub.errors import InputError
+from mpisub.methods.registry import METHODS, TABLE_1
 from mpisub.objectives.support.options import ObjectiveOptions
-from mpisub.objectives.support.terms import terms_of
 from mpisub.optimizers.options import OptimizerOptions
 from mpisub.options import (
     Options,
@@ -29,21 +29,6 @@ from mpisub.options import (
 
 DEFAULT_SAMPLE = 10_000
 POINTS_PER_PICK = 20  # in the default sample, where that is more and memory allows
-LEAST_SMALL_SAMPLE = 1024  # points for a machine of TREE's first round, on large data
-LARGE_SAMPLE = 16 * LEAST_SMALL_SAMPLE  # for the rounds that follow it
-
-ALGORITHMS = (  # those of the paper's Table 1, which `compare` runs
-    "tree",
-    "greedi",
-    "randgreedi",
-    "coreset",
-    "greedy-scaling",
-    "threshold-mr",
-    "dthresh-greedy",
-    "greedy",
-    "random",
-)
-
 
 SEARCH_OPTIONS = ("algorithm", "refine", "refine_passes", "optimizer", "epsilon")
 """They say how rows are found, so they mean nothing for rows that are only scored."""
@@ -112,9 +97,9 @@ class TaskOptions(Options):
     )
     algorithm: str = option(
         "auto",
-        choice("auto", "local", "farthest-first", *ALGORITHMS),
+        choice("auto", *METHODS),
         "NAME",
-        f"auto, which is local for large k and otherwise tree; local, {', '.join(ALGORITHMS)}; "
+        f"auto, which is local for large k and otherwise tree; local, {', '.join(TABLE_1)}; "
         "farthest-first for k-center.",
     )
     stratify: Any = option(
@@ -171,6 +156,7 @@ class Settings:
     optimizer: OptimizerOptions
     read: ReadOptions
     run: RunOptions
+    spelled_out: frozenset[str] = frozenset()  # the options that the user named
 
     @classmethod
     def from_keywords(cls, **keywords: Any) -> "Settings":
@@ -182,11 +168,27 @@ class Settings:
                     f"; did you mean {n}?" for n in difflib.get_close_matches(name, known, 1)
                 )
                 raise InputError(f"there is no option named {name}{near}")
-        groups = zip(GROUPS, names, strict=True)
-        return cls(*(group(**{n: keywords.get(n) for n in own}) for group, own in groups))
+        groups = [
+            group(**{name: keywords.get(name) for name in own})
+            for group, own in zip(GROUPS, names, strict=True)
+        ]
+        named = frozenset(name for name, value in keywords.items() if value is not None)
+        settings = cls(*groups)
+        return settings if named >= _ONLY_COPIED_TOGETHER else replace(settings, spelled_out=named)
 
     def keywords(self) -> dict[str, Any]:
-        return {n: value for group in vars(self).values() for n, value in vars(group).items()}
+        groups = self.task, self.objective, self.constraint, self.optimizer, self.read, self.run
+        return {name: value for group in groups for name, value in vars(group).items()}
+
+    @property
+    def changed(self) -> list[str]:
+        """The options that are not at their defaults."""
+        return [name for name, value in self.keywords().items() if not _is_default(name, value)]
+
+    @property
+    def given(self) -> set[str]:
+        """The options that the user asked for, which must be read or reported."""
+        return {*self.changed, *self.spelled_out}
 
     @property
     def extras(self) -> dict[str, Any]:
@@ -202,10 +204,6 @@ class Settings:
         """As `extras`, the weights of the points: of DATA's rows, or of those of --represent."""
         return {} if self.task.sample_weight is None else {"weight": self.task.sample_weight}
 
-    @property
-    def is_k_center(self) -> bool:
-        return "k-center" in (term for term, _ in terms_of(self.objective.objective))
-
     def picks(self, n: int) -> int | None:
         """k, for data of that many rows."""
         if not isinstance(k := self.task.k, str):
@@ -214,10 +212,6 @@ class Settings:
 
     def with_task(self, **changes: Any) -> "Settings":
         return replace(self, task=replace(self.task, **changes))
-
-    def sample_size(self, points: int) -> int:
-        wanted = self.task.eval_sample or DEFAULT_SAMPLE
-        return points if isinstance(wanted, str) else min(wanted, points)
 
 
 GROUPS: tuple[Any, ...] = (
@@ -228,6 +222,27 @@ GROUPS: tuple[Any, ...] = (
     ReadOptions,
     RunOptions,
 )
+
+_DEFAULTS = {each.name: each.default for group in GROUPS for each in fields(group)}
+
+_ONLY_COPIED_TOGETHER = {"phantom", "kernel", "similarity", "saturation", "redundancy", "concave"}
+"""They belong to different objectives. A caller that names them all is passing on the settings of
+a result or an estimator, whose defaults nobody asked for."""
+
+_FOR_EVERY_METHOD = {"k", "algorithm", "normalize", "stratify"}
+_HARMLESS = {"seed", "epsilon", "refine_passes"}  # where they do nothing, a notice is enough
+
+METHOD_OPTIONS = {
+    each.name
+    for group in (TaskOptions, ConstraintOptions, OptimizerOptions)
+    for each in fields(group)
+} - (_FOR_EVERY_METHOD | _HARMLESS)
+"""A method refuses those of these that it does not declare."""
+
+
+def _is_default(name: str, value: Any) -> bool:
+    default = _DEFAULTS[name]
+    return value is default or (isinstance(value, str | int | float) and value == default)
 
 
 def is_path(value: Any) -> bool:

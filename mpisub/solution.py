@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ class Solution:
         return later if later.value > self.value else self
 
 
+class Answer(NamedTuple):
+    """What an algorithm found, and the share of the optimum that it is proven to reach."""
+
+    solution: Solution
+    guarantee: float | None
+
+
 @dataclass(frozen=True)
 class Picks:
     """The solutions of consecutive machines."""
@@ -36,30 +44,6 @@ class Certificate:
 
     upper_bound: float  # on its value
     loss_bound: float | None  # from below, if the objective has a loss
-
-
-@dataclass(frozen=True)
-class Traversed:
-    """What the farthest-first traversal knows of its picks."""
-
-    gains: np.ndarray  # each one's distance to the nearest row that was chosen before it
-    radius: float
-
-
-@dataclass(frozen=True)
-class Owned:
-    """What `local` knows of each row's cost and benefit with the pick that owns it.
-
-    They are close to those with its nearest pick, so a sample need only estimate the difference.
-    """
-
-    pairs: int  # distances that the selection computed
-    by_pick: np.ndarray  # the sum of the benefits of each pick's rows
-    sample: np.ndarray  # positions
-    costs: np.ndarray  # of the sample's rows. These and the means are 0 if only some rows took part
-    benefits: np.ndarray
-    mean_cost: float  # over all rows
-    mean_benefit: float
 
 
 @dataclass(frozen=True)

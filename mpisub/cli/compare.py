@@ -10,12 +10,14 @@ from mpisub import files
 from mpisub.cli.flags import flags_for
 from mpisub.cli.ranks import launched
 from mpisub.errors import InputError
+from mpisub.methods.registry import CENTRALIZED, METHODS, RANDOM, TABLE_1
 from mpisub.options import Parser, checked, choice, integer
 from mpisub.report.console import Console
-from mpisub.report.trials import Trial, trials_table, write_trials
-from mpisub.settings import ALGORITHMS, GROUPS, Settings
+from mpisub.report.trials import Case, Trial, trials_table, write_trials
+from mpisub.settings import GROUPS, Settings
 
 _PER_RUN = ("algorithm", "capacity", "refine", "refine_passes", "certify")
+_INPUTS = ("represent", "avoid", "query", "initial", "element_weights", "sample_weight")
 _OUTPUTS = ("checkpoint", "out", "save_rows", "assign")
 
 
@@ -28,18 +30,19 @@ def _listed(name: str, parse: Parser, text: str) -> list[Any]:
 @click.option(
     "--algorithms",
     metavar="LIST",
-    default=",".join(name for name in ALGORITHMS if name != "greedy"),
-    help=f"Some of {', '.join(ALGORITHMS)}.  [default: all but greedy]",
+    help=f"Some of {', '.join(METHODS)}.  [default: those of the paper that serve the objective]",
 )
 @click.option("--capacities", metavar="LIST", help="Such as 100,400.  [default: 2k, 4k, 8k, …]")
 @click.option("--seeds", metavar="N", default="3", help="How many, from --seed up.  [default: 3]")
 @click.option("--out", metavar="FILE", help="Write a line for each run, as CSV.")
 @flags_for(*GROUPS, omit=_PER_RUN + _OUTPUTS)
 def compare(
-    data: str, algorithms: str, capacities: str | None, seeds: str, out: str | None, **options: Any
-) -> None:
+    data: str, algorithms: str | None, capacities: str | None, seeds: str, out: str | None,
+    **options: Any,
+) -> None:  # fmt: skip
     """Run algorithms side by side on DATA, and print what each loses to centralized greedy.
 
+    For k-center, the radii are compared with that of the exact traversal.
     `mpisub plot` draws the file that --out writes. Start it with mpirun to use several ranks.
     """
 
@@ -48,18 +51,21 @@ def compare(
             write_trials(out, trials)
 
     with launched(options) as comm:
+        from mpisub.methods.auto import own_method
         from mpisub.studies.compare import ComparisonStudy, cases_of, default_capacities
 
         with comm.agreeing():
             settings = Settings.from_keywords(**options)
-            names = _listed("algorithms", choice(*ALGORITHMS), algorithms)
+            own = own_method(settings)
+            names = [own, RANDOM] if own else [name for name in TABLE_1 if name != CENTRALIZED]
+            if algorithms is not None:
+                names = _listed("algorithms", choice(*METHODS), algorithms)
             sizes = None if capacities is None else _listed("capacities", integer(1), capacities)
             first, count = settings.task.seed, checked("seeds", integer(1, 10**6), seeds)
             if comm.root and out is not None:
                 _check_out(out, data, options)
-        comparison = ComparisonStudy(
-            comm, data, options, Console(comm.root and not options["quiet"]), save
-        )
+        console, reference = Console(comm.root and not options["quiet"]), Case(own or CENTRALIZED)
+        comparison = ComparisonStudy(comm, data, options, console, save, reference=reference)
         greedy = comparison.trial(comparison.reference, first)
         sizes = sizes or default_capacities(greedy.n, greedy.k)
         comparison.run(
@@ -70,20 +76,7 @@ def compare(
 
 
 def _check_out(out: str, data: str, options: dict[str, Any]) -> None:
-    inputs = [
-        data,
-        *(
-            options[name]
-            for name in (
-                "represent",
-                "avoid",
-                "query",
-                "initial",
-                "element_weights",
-                "sample_weight",
-            )
-        ),
-    ]
+    inputs = [data, *(options[name] for name in _INPUTS)]
     if os.path.realpath(out) in {os.path.realpath(path) for path in inputs if path}:
         raise InputError(f"--out {out} would overwrite an input; name another file")
     files.check_writable(out, "--out")

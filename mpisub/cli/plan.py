@@ -8,7 +8,7 @@ import click
 
 from mpisub.cli.flags import flags_for
 from mpisub.errors import InputError
-from mpisub.options import checked, choice, integer
+from mpisub.options import checked, integer
 from mpisub.plan.site import SITES
 from mpisub.report.forecast import plan_text
 from mpisub.report.result import Result
@@ -54,11 +54,10 @@ def plan(
 
     Give DATA, or --n and --d. It starts no MPI, so it is safe on a login node.
     """
-    from mpisub.job.planning.forecast import forecast
-    from mpisub.job.planning.workload import DataFacts
+    from mpisub.job.forecast import forecast
+    from mpisub.job.workload import DataFacts, notices_of
 
     settings = Settings.from_keywords(**options)
-    checked("algorithm", choice("auto", "tree", "local"), settings.task.algorithm)
     count = None if ranks is None else checked("ranks", _count, ranks)
     pilot = None if like is None else Result.load(like)
     if data is not None and (n, d, dtype) == (None, None, None):
@@ -72,4 +71,6 @@ def plan(
     else:
         raise InputError("give either DATA, or --n and --d")
     planned = forecast(facts, settings, count, SITES.get(storage or ""), pilot)
+    for notice in notices_of(facts, settings, planned["ranks"]):
+        click.echo(f"note: {notice}", err=True)
     click.echo(json.dumps(planned, indent=1) if as_json else plan_text(planned))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpisub.compat import saved_features
 from mpisub.data.features import choose_features
 from mpisub.data.options import ReadOptions
-from mpisub.data.resuming import saved_features
 from mpisub.data.store import Schema
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
@@ -67,7 +67,10 @@ def choose_columns(
         excluded = finder.many(options.exclude, "--exclude").tolist()
         reasons = dict.fromkeys(excluded, "excluded") | reasons
     if options.columns is None and schema.features is None:
-        if saved_d and (saved := saved_features(schema, reasons, saved_d)):
+        saved = saved_d and saved_features(
+            schema, reasons, saved_d, lambda: choose_features(schema, reasons, "")[0]
+        )
+        if saved:
             notice = (
                 f"to match the earlier run, the features are {listing([*map(schema.name, saved)])}"
                 ", as they were then. A new run takes others, unless --columns names these"

@@ -1,30 +1,33 @@
 """The two jobs: choose rows, and score rows that were chosen."""
 
-import math
 import os
 import re
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mpisub.algorithms import function_of
 from mpisub.cluster.communicator import Communicator
 from mpisub.errors import InputError
+from mpisub.job.checks import unread_notices
 from mpisub.job.inputs.other_data import OTHER_DATA
 from mpisub.job.inputs.side_files import as_result, row_list
 from mpisub.job.results.finish import finish
-from mpisub.job.results.notices import reviewed
-from mpisub.job.results.scoring import scores_of
+from mpisub.job.results.notices import with_notices
 from mpisub.job.setup import started
 from mpisub.job.stratified import score_by_class, select_by_class
+from mpisub.methods import auto
+from mpisub.methods.base import Method
 from mpisub.objectives.support.options import ObjectiveOptions
 from mpisub.options import flag
+from mpisub.plan.task import Task
+from mpisub.report.console import Console
 from mpisub.report.result import Result
 from mpisub.report.tables import summary
-from mpisub.runtime.run import Answer, Run
-from mpisub.settings import COLUMN_OPTIONS, DEFAULT_SAMPLE, GROUPS, RunOptions, Settings
-from mpisub.solution import Scores, Solution
+from mpisub.runtime.run import Run
+from mpisub.settings import COLUMN_OPTIONS, GROUPS, RunOptions, Settings
+from mpisub.solution import Scores
 
 
 def _as_on_root(comm: Communicator, keywords: dict[str, Any]) -> dict[str, Any]:
@@ -38,33 +41,34 @@ def _as_on_root(comm: Communicator, keywords: dict[str, Any]) -> dict[str, Any]:
     return keywords if comm.root else keywords | known
 
 
-def _scored(run: Run, answer: Answer) -> Scores:
-    scores = scores_of(run, answer)
-    if not run.settings.task.certify:
-        return scores
-    # These load kernels that other runs never need.
-    if run.settings.task.algorithm == "local":
-        from mpisub.locality.certify import certify_by_neighbours
-
-        return replace(scores, certificate=certify_by_neighbours(run, scores.positions))
-    from mpisub.search.certify.passes import certify
-
-    return replace(scores, certificate=certify(run, answer.solution))
+def _selected(method: Method, run: Run) -> Scores:
+    scores = method.select(run)
+    return replace(scores, certificate=method.prove(run, scores))
 
 
-def _selected(run: Run) -> Scores:
-    task = run.settings.task
-    answer = function_of(task.algorithm)(run)
-    if task.refine and task.algorithm != "local":  # which refines by more rounds of its own
-        from mpisub.search.refine.passes import refine
-
-        answer = Answer(refine(run, answer.solution), answer.guarantee)
-    return _scored(run, answer)
+def _scored(method: Method, run: Run, positions: np.ndarray) -> Scores:
+    scores = method.score(run, positions)
+    return replace(scores, certificate=method.prove(run, scores))
 
 
 def select(
-    comm: Communicator, data: Any, keywords: dict[str, Any], one_sample: bool = False
+    comm: Communicator, data: Any, keywords: dict[str, Any], compared: bool = False
 ) -> Result:
+    """A run that is ``compared`` with others must share their evaluation sample and seed."""
+
+    def choose(settings: Settings, task: Task, console: Console) -> auto.Choice:
+        choice = auto.for_select(settings, replace(task, one_sample=compared))
+        unread = choice.method.unread(task)
+        if compared:
+            unread.pop("seed", None)
+        for notice in unread_notices(settings, unread):
+            console.alert(notice)
+        if detour := auto.why_not_local(settings, task, choice, comm.size):
+            console.alert(detour)
+        if settings.task.algorithm == "auto":
+            console.say(f"algorithm: {choice.method.name}")
+        return choice
+
     keywords = _as_on_root(comm, keywords)
     with comm.agreeing():
         settings = Settings.from_keywords(**keywords)
@@ -72,13 +76,11 @@ def select(
         bounded = limited or settings.objective.radius is not None
         if settings.task.k is None and not bounded:
             raise InputError("-k is missing; say how many rows to pick")
-    with started(comm, data, settings, one_sample=one_sample) as job:
-        run = job.run
-        if settings.task.algorithm == "auto":
-            run.console.say(f"algorithm: {run.settings.task.algorithm}")
-        scores = select_by_class(job, _selected) if job.classes else _selected(run)
-        result = finish(job, data, reviewed(run, scores))
-    run.console.say(summary(result))
+    with started(comm, data, settings, choose) as job:
+        selected = partial(_selected, job.method)
+        scores = select_by_class(job, selected) if job.classes else selected(job.run)
+        result = finish(job, data, with_notices(job, scores))
+    job.run.console.say(summary(result))
     return result
 
 
@@ -116,16 +118,16 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
             inherited = {}  # the constraint bounds the size
         settings = Settings.from_keywords(**inherited | given)
 
-    least_local_k: float = DEFAULT_SAMPLE  # which could not tell more picks apart
-    if earlier is not None:
-        least_local_k = 0 if earlier.settings.get("algorithm") == "local" else math.inf
-
-    def scored(run: Run, positions: np.ndarray) -> Scores:
-        return _scored(run, Answer(Solution(positions), None))
+    def choose(settings: Settings, task: Task, console: Console) -> auto.Choice:
+        chosen_by = None if earlier is None else str(earlier.settings.get("algorithm"))
+        choice = auto.for_score(settings, task, chosen_by)
+        for notice in unread_notices(settings, choice.method.unread(task), among=given):
+            console.alert(notice)
+        return choice
 
     saved_d = None if earlier is None else earlier.d
-    with started(comm, data, settings, least_local_k, saved_d=saved_d) as job:
-        run = job.run
+    with started(comm, data, settings, choose, selects=False, saved_d=saved_d) as job:
+        run, scored = job.run, partial(_scored, job.method)
 
         def locate() -> np.ndarray:
             dataset = run.source.dataset

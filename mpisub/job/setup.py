@@ -1,10 +1,10 @@
-"""From data and settings to a `Run` that an algorithm can use."""
+"""From data and settings to a method, and the `Run` that it works with."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -13,10 +13,11 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import reduce_blocks
 from mpisub.cluster.resources import RankResources, resources_of
 from mpisub.cluster.team import Ranks
+from mpisub.compat import SavedRun
 from mpisub.constraints import Constraint
 from mpisub.errors import InputError
+from mpisub.job.checks import check_settings, final_objective
 from mpisub.job.classes import CLASSES_BYTES, Classes
-from mpisub.job.ground_set import evaluation_sample, ground_set_of, squared_diameter
 from mpisub.job.hosts.compiling import watching_the_compiler
 from mpisub.job.hosts.processors import processor_notices
 from mpisub.job.inputs import side_files
@@ -25,21 +26,22 @@ from mpisub.job.inputs.opening import Inputs, open_inputs
 from mpisub.job.inputs.other_data import outside_rows
 from mpisub.job.inputs.survey import survey
 from mpisub.job.inputs.weights import total_weight
-from mpisub.job.planning.compatibility import check_settings, final_objective
-from mpisub.job.planning.memory_models import seen_as, with_outside_rows
-from mpisub.job.planning.sizing import Sizing
-from mpisub.job.results.record import identity
+from mpisub.job.results.stored_settings import identity
+from mpisub.methods.auto import Choice
+from mpisub.methods.base import Method
 from mpisub.normalize import Normalizer
 from mpisub.objectives import build_objective
 from mpisub.objectives.support.base import Objective
-from mpisub.objectives.support.protocols import ByDistance
-from mpisub.plan.memory import Plan
+from mpisub.plan.task import Task
 from mpisub.report.console import Console
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.checkpoint import Checkpoint, Journal, saved_identity
 from mpisub.runtime.problem import Problem
 from mpisub.runtime.run import Run
 from mpisub.settings import Settings, is_path
+
+Chooser = Callable[[Settings, Task, Console], Choice]
+"""It settles the method and its plan, and gives the notices on that."""
 
 
 @cache
@@ -49,9 +51,13 @@ def _thread_pools() -> ThreadpoolController:
 
 @dataclass(frozen=True)
 class Job:
-    run: Run  # on all the data. If there are classes, it is not `prepared`: their own runs are
+    settings: Settings  # with k, the method and its sample settled
+    task: Task
+    method: Method
+    run: Run  # on all the data. If there are classes, only their own runs are prepared
     classes: Classes | None
     team: Ranks  # that has read the data
+    resources: RankResources
 
 
 @contextmanager
@@ -59,14 +65,13 @@ def started(
     comm: Communicator,
     data: Any,
     settings: Settings,
-    least_local_k: float | None = None,
-    one_sample: bool = False,
+    choose: Chooser,
+    selects: bool = True,
     saved_d: int | None = None,
 ) -> Iterator[Job]:
-    """Check all that can be checked, then prepare the objective and share it.
+    """Check all that can be checked, then let the method prepare.
 
-    ``least_local_k`` and ``saved_d`` are for rows that are only scored; see `Sizing.for_score`.
-    ``one_sample`` keeps TREE from taking small samples in its first round.
+    ``saved_d`` is the number of features of a result whose rows are only scored.
     """
     console = Console(comm.root and not settings.run.quiet, warns=comm.root)
     with ExitStack() as stack:
@@ -74,29 +79,32 @@ def started(
         stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
         stack.enter_context(watching_the_compiler(console.say))
         with comm.agreeing():
-            objective = _objective(settings, comm.root)
+            objective = checked_objective(settings, comm.root)
         inputs = open_inputs(comm, data, settings, console, stack, saved_d)
-        source, points = inputs.source, inputs.points
         with comm.agreeing():
             objective = final_objective(objective, settings, inputs.shapes)
+            constraint = Constraint(settings.constraint, inputs.groups)
         for notice in processor_notices(comm):
             console.notice("; ".join(notice))
         share = resources_of(comm)
         share = replace(share, threads=settings.run.threads or share.threads)
 
-        with comm.agreeing():
-            constraint = Constraint(settings.constraint, inputs.groups)
-        settings = settings.with_task(k=settings.picks(source.shape.n))
+        settings = settings.with_task(k=settings.picks(inputs.source.shape.n))
         k, k_binds = _size(comm, inputs, settings, constraint, console)
+        task = _task(comm, inputs, settings, share, objective, constraint, k)
         classes = None
         if settings.task.stratify is not None:
-            classes = Classes(comm, source, settings.run.scratch, stack)
-        settings, plan = _plan(
-            comm, inputs, classes, settings, objective, share, k, least_local_k, one_sample
-        )
+            classes = Classes(comm, inputs.source, settings.run.scratch, stack)
+        with comm.agreeing():
+            task = _of_largest_class(task, classes, selects) if classes else task
+            method, plan = choose(settings, task, console)
+        # Ranks on unequal nodes must cut their messages alike.
+        buffer_bytes = comm.allreduce(plan.buffer_bytes, min)
+        plan = replace(plan, buffer_bytes=buffer_bytes, scratch=settings.run.scratch)
+        settings = settings.with_task(algorithm=method.name, eval_sample=plan.eval_sample)
 
-        normalize, checksums = _surveyed(comm, inputs, settings, objective, console, plan.workers)
-
+        mode = method.normalization(task.shape, task.normalize, objective)
+        normalize, checksums = _surveyed(comm, inputs, settings, task, mode, console, plan.workers)
         journal = Journal()
         with comm.agreeing():
             if comm.root and settings.run.checkpoint is not None:
@@ -105,32 +113,79 @@ def started(
                 if journal.resuming:
                     console.say(f"resuming from {settings.run.checkpoint}")
 
-        initial = comm.on_root(lambda: _chosen_before(inputs, settings))
         problem = Problem(
-            objective, constraint, settings.optimizer, normalize, k, k_binds, initial, plan.caching
+            objective,
+            constraint,
+            settings.optimizer,
+            normalize,
+            k,
+            k_binds,
+            initial=comm.on_root(lambda: _chosen_before(inputs, method)),
+            caching=plan.caching,
+            avoided=inputs.others.get("avoid"),
+            query=_query_rows(comm, inputs),
         )
-        sample = evaluation_sample(comm, points, normalize, settings)
-        run = Run(
-            comm, source, points, sample, problem, plan, settings, share, console, journal, stack,
-            inputs.others.get("avoid"), inputs.others.get("query"),
-        )  # fmt: skip
-        check_matrix(run)
-        yield Job(run if classes else prepared(run), classes, inputs.team)
+        seed = settings.task.seed
+        run = Run(comm, inputs.source, inputs.points, problem, plan, seed, console, journal, stack)
+        check_matrix(run, settings, inputs.others)
+        run = run if classes else method.prepared(run)
+        yield Job(settings, task, method, run, classes, inputs.team, share)
+
+
+def checked_objective(settings: Settings, root: bool = True) -> Objective:
+    """As the options name it. Only rank 0 reads the elements' weights."""
+    options = settings.objective
+    if is_path(options.element_weights):
+        weights = side_files.element_weights(options.element_weights) if root else {}
+        options = replace(options, element_weights=weights)
+    objective = build_objective(options)
+    check_settings(settings, objective)
+    return objective
+
+
+def _task(
+    comm: Communicator,
+    inputs: Inputs,
+    settings: Settings,
+    share: RankResources,
+    objective: Objective,
+    constraint: Constraint,
+    k: int,
+) -> Task:
+    folder = settings.run.checkpoint
+    saved = None if folder is None else comm.on_root(lambda: saved_identity(folder))
+    return replace(
+        Task.of(settings, objective, constraint, inputs.source.shape, k),
+        points=inputs.points.shape,
+        initial=len(inputs.initial),
+        others=inputs.shapes,
+        reader=inputs.reader_bytes,
+        threads=share.threads,
+        available=share.memory,
+        saved=None if saved is None else SavedRun.of(saved),
+    )
+
+
+def _of_largest_class(task: Task, classes: Classes, selects: bool) -> Task:
+    """All classes follow its plan."""
+    shape = classes.shape(int(classes.sizes.argmax()))
+    k = int(classes.shares(task.k).max()) if selects else min(task.k, shape.n)
+    return replace(task, shape=shape, points=shape, k=k, reader=task.reader + CLASSES_BYTES)
 
 
 def _surveyed(
     comm: Communicator,
     inputs: Inputs,
     settings: Settings,
-    objective: Objective,
+    task: Task,
+    mode: str,
     console: Console,
     workers: int,
 ) -> tuple[Normalizer, dict[str, int]]:
     """Check the values of every data set. Their checksums are for a checkpoint."""
-    mode = seen_as(settings, inputs.source.shape)
     look = partial(
         survey, comm, console=console, workers=workers,
-        nonnegative=objective.nonnegative, checksum=settings.run.checkpoint is not None,
+        nonnegative=task.objective.nonnegative, checksum=settings.run.checkpoint is not None,
     )  # fmt: skip
     surveys = {"data": look(inputs.source, moments=mode == "columns")}
     surveys |= {name: look(other, moments=False) for name, other in inputs.others.items()}
@@ -139,80 +194,22 @@ def _surveyed(
     return Normalizer(mode, surveys["data"].moments, weight), checksums
 
 
-def _chosen_before(inputs: Inputs, settings: Settings) -> Rows:
+def _chosen_before(inputs: Inputs, method: Method) -> Rows:
     items = inputs.source.dataset
-    if settings.is_k_center:  # which reads their features as it needs them
+    if not method.holds_chosen_rows:
         numbers = items.row_numbers(inputs.initial).astype(np.float64)
         return Rows(inputs.initial, np.empty((len(numbers), 0)), {"row": numbers})
     avoided, initial = inputs.others.get("avoid"), items.take(inputs.initial)
     return concatenate([outside_rows(avoided.dataset, items), initial]) if avoided else initial
 
 
-def _plan(
-    comm: Communicator,
-    inputs: Inputs,
-    classes: Classes | None,
-    settings: Settings,
-    objective: Objective,
-    share: RankResources,
-    k: int,
-    least_local_k: float | None,
-    one_sample: bool,
-) -> tuple[Settings, Plan]:
-    """All classes follow the plan of the largest."""
-    folder = settings.run.checkpoint
-    saved = None if folder is None else comm.on_root(lambda: saved_identity(folder))
+def _query_rows(comm: Communicator, inputs: Inputs) -> Rows | None:
+    """On rank 0."""
+    query = inputs.others.get("query")
     with comm.agreeing():
-        shape, points = inputs.source.shape, inputs.points.shape
-        if classes:
-            shape = points = classes.shape(int(classes.sizes.argmax()))
-            k = int(classes.shares(k).max()) if least_local_k is None else min(k, shape.n)
-        reader = inputs.reader_bytes + CLASSES_BYTES * bool(classes)
-        shape, given = with_outside_rows(settings, shape, len(inputs.initial), inputs.shapes)
-        sizing = Sizing(objective, shape, points, given, reader, share.threads, share.memory)
-        if least_local_k is None:
-            settings, _, plan = sizing.for_select(settings, k, saved, one_sample)
-        else:
-            settings, _, plan = sizing.for_score(settings, k, least_local_k)
-    # Ranks on unequal nodes must cut their messages alike.
-    return settings, replace(plan, buffer_bytes=comm.allreduce(plan.buffer_bytes, min))
-
-
-def prepared(run: Run) -> Run:
-    """The run, with an objective that rank 0 has prepared for its data."""
-    problem, settings = run.problem, run.settings
-    if settings.is_k_center:
-        return run
-    diameter = squared_diameter(run) if settings.objective.phantom == "far" else None
-
-    def prepare() -> Objective:
-        objective, local = problem.objective, settings.task.algorithm == "local"
-        ground_set = ground_set_of(run, diameter)
-        if local:
-            cast(ByDistance, objective).settle(ground_set)
-        else:
-            objective.prepare(ground_set)
-        if run.comm.size > 1:  # rank 0 compiles first, and the others find the kernels cached
-            rows = run.source.dataset.read(0, 1)
-            if local:
-                from mpisub.locality.part import compile_for
-
-                compile_for(run.coordinates(rows), run.dissimilarity)
-            else:
-                problem.solve(rows, np.arange(2), np.zeros(1, np.uint64))
-        return objective
-
-    return replace(run, problem=replace(problem, objective=run.comm.on_root(prepare)))
-
-
-def _objective(settings: Settings, root: bool) -> Objective:
-    options = settings.objective
-    if is_path(options.element_weights):
-        weights = side_files.element_weights(options.element_weights) if root else {}
-        options = replace(options, element_weights=weights)
-    objective = build_objective(options)
-    check_settings(settings, objective)
-    return objective
+        if query is None or not comm.root:
+            return None
+        return outside_rows(query.dataset, inputs.source.dataset)
 
 
 def _size(

@@ -12,10 +12,8 @@ from mpisub.cluster.record_file import RecordFile
 from mpisub.cluster.records import MOST_RECORDS
 from mpisub.errors import InputError
 from mpisub.job.classes import Classes, ClassView, codes_of
-from mpisub.job.ground_set import evaluation_sample
 from mpisub.job.results.assign import LABELLED, labelled_rows
-from mpisub.job.results.nearest import point_block
-from mpisub.job.setup import Job, prepared
+from mpisub.job.setup import Job
 from mpisub.report.console import Console
 from mpisub.report.result import RoundReport
 from mpisub.runtime.run import Run
@@ -26,14 +24,9 @@ from mpisub.solution import Certificate, Scores
 def _class_run(job: Job, code: int, k: int) -> Iterator[Run]:
     run, source = job.run, cast(Classes, job.classes).source(code)
     problem = replace(run.problem, k=k, k_binds=k < source.shape.n)
-    sample = evaluation_sample(run.comm, source, problem.normalize, run.settings)
     with ExitStack() as cleanup:
-        yield prepared(
-            replace(
-                run, source=source, points=source, sample=sample, problem=problem,
-                cleanup=cleanup, rounds=[],
-            )
-        )  # fmt: skip
+        own = replace(run, source=source, points=source, problem=problem, cleanup=cleanup)
+        yield job.method.prepared(replace(own, turn=0, rounds=[]))
 
 
 def _view(run: Run) -> ClassView:
@@ -45,7 +38,7 @@ def _runs_of_picks(job: Job, positions: np.ndarray) -> Iterator[tuple[Run, np.nd
     run, classes = job.run, cast(Classes, job.classes)
 
     def read_codes() -> np.ndarray:
-        blocks = np.array_split(positions, len(positions) // point_block(run) + 1)
+        blocks = np.array_split(positions, len(positions) // run.block_rows(run.source) + 1)
         codes = np.concatenate([codes_of(run.source.dataset.take(block)) for block in blocks])
         for code in np.setdiff1d(np.flatnonzero(classes.sizes), codes)[:1]:
             raise InputError(
@@ -76,10 +69,11 @@ def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
                 (inner.source.shape.n, replace(scores, positions=run.comm.broadcast(outside)))
             )
             rounds.append(inner.rounds)
-            progress.reach(done := done + inner.source.shape.n)
+            done += inner.source.shape.n
+            progress.reach(done)
     weights = [n / done if run.problem.objective.sampled else 1.0 for n, _ in parts]
-    run.rounds.extend(_joined_rounds(rounds, weights))
-    return _joined(run, parts)
+    run.rounds.extend(_total_rounds(rounds, weights))
+    return _total_scores(run, parts)
 
 
 def score_by_class(
@@ -89,7 +83,7 @@ def score_by_class(
     for inner, own, inside in _runs_of_picks(job, positions):
         parts.append((inner.source.shape.n, score(inner, inside)))
         places.append(own)
-    scores = _joined(job.run, parts)
+    scores = _total_scores(job.run, parts)
     return replace(scores, positions=positions, gains=scores.gains[np.argsort(np.hstack(places))])
 
 
@@ -98,17 +92,17 @@ def labelled_by_class(job: Job, positions: np.ndarray) -> Iterator[np.ndarray]:
     run, n = job.run, job.run.source.shape.n
     end = run.comm.on_root(lambda: int(run.source.dataset.row_numbers(np.array([n - 1]))[0]) + 1)
     with run.comm.agreeing():
-        file = RecordFile(LABELLED, n, end, MOST_RECORDS, run.settings.run.scratch)
+        file = RecordFile(LABELLED, n, end, MOST_RECORDS, run.plan.scratch)
     with closing(file):
         for inner, own, inside in _runs_of_picks(job, positions):
-            for records in labelled_rows(inner, inside):
+            for records in labelled_rows(inner, inside, job.method.least_indexed):
                 records["label"] = own[records["label"]]
                 with run.comm.agreeing():
                     file.add(records)
         yield from file
 
 
-def _joined(run: Run, parts: list[tuple[int, Scores]]) -> Scores:
+def _total_scores(run: Run, parts: list[tuple[int, Scores]]) -> Scores:
     """A mean over a class's rows counts by the class's share of all rows. Other values add up."""
     sizes, each = zip(*parts, strict=True)
     shares = np.array(sizes) / sum(sizes)
@@ -137,7 +131,7 @@ def _joined(run: Run, parts: list[tuple[int, Scores]]) -> Scores:
     )
 
 
-def _joined_rounds(rounds: list[list[RoundReport]], weights: list[float]) -> Iterator[RoundReport]:
+def _total_rounds(rounds: list[list[RoundReport]], weights: list[float]) -> Iterator[RoundReport]:
     """The first rounds of all classes as one, and so on. A class that has ended keeps its value."""
     for turn, reports in enumerate(zip_longest(*rounds)):
         present = [report for report in reports if report is not None]

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from mpisub.errors import InputError
+from mpisub.methods.registry import METHODS
 from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.options import ObjectiveOptions
 from mpisub.objectives.support.terms import Term, is_builtin, label_of, terms_of
@@ -26,7 +27,7 @@ def build_objective(options: ObjectiveOptions) -> Objective:
     """The objective that ``options`` name, not yet prepared."""
     terms = terms_of(options.objective)
     if len(terms) > 1 or terms[0][1] != 1:
-        _refuse_k_center([term for term, _ in terms])
+        _refuse_in_a_sum([term for term, _ in terms if is_builtin(term)])
     _check(options, [term for term, _ in terms if is_builtin(term)])
     # Objectives are pickled with their options, and a user's class may not pickle.
     options = replace(options, objective=describe_objective(options))
@@ -51,7 +52,7 @@ def describe_objective(options: ObjectiveOptions) -> str:
 def _build(term: Term, options: ObjectiveOptions, place: int) -> Objective:
     if is_builtin(term):
         module, name = REGISTRY[term][:2]
-        if options.similarity == "distance" and term in _BY_NEAREST:
+        if options.on_distances and term in _BY_NEAREST:
             module, name = "k_medoids", "KMedoids"
         built: Objective = getattr(import_module(f"{__name__}.{module}"), name)(options)
         return built
@@ -61,9 +62,52 @@ def _build(term: Term, options: ObjectiveOptions, place: int) -> Objective:
     return UserObjective(options, term, place)
 
 
-def _refuse_k_center(terms: list[Term]) -> None:
-    if any(is_builtin(term) and term == "k-center" for term in terms):
-        raise InputError("k-center is not submodular and cannot be a term of a sum; use it alone")
+def _refuse_in_a_sum(names: list[str]) -> None:
+    """An objective with a method of its own has no oracle to add to others."""
+    for entry in METHODS.values():
+        if entry.objective in names:
+            raise InputError(
+                f"{entry.objective} is not submodular and cannot be a term of a sum; use it alone"
+            )
+
+
+def unread_options(options: ObjectiveOptions) -> dict[str, str]:
+    """The options that no term reads, each with advice. Only their defaults are accepted."""
+    names = [term for term, _ in terms_of(options.objective) if is_builtin(term)]
+    reasons = {}
+    for each in fields(options):
+        readers = _readers_of(each.name)
+        if readers and not set(readers) & set(_as_built(options, names)):
+            reasons[each.name] = f"it is for {' or '.join(readers)}"
+    if not _has_width(options, names):
+        reasons["bandwidth"] = "it is for a kernel other than linear, and for gaussian similarity"
+    by_distance = {"exemplar", "logdet"} | {entry.objective for entry in METHODS.values()}
+    if options.similarity == "cosine" and set(names) & by_distance and not compares(options):
+        reasons["similarity"] = (
+            "the distances are Euclidean. For angles, scale the rows to length 1 first"
+        )
+    return reasons
+
+
+def compares(options: ObjectiveOptions) -> bool:
+    """Whether a term compares features by ``options.similarity``."""
+    names = (term for term, _ in terms_of(options.objective) if is_builtin(term))
+    return any({"similarity", "bandwidth"} <= set(REGISTRY[name][2:]) for name in names)
+
+
+def _readers_of(option: str) -> list[str]:
+    return [name for name, entry in REGISTRY.items() if option in entry[2:]]
+
+
+def _as_built(options: ObjectiveOptions, names: list[str]) -> list[str]:
+    if not options.on_distances:
+        return names
+    return ["facility-location" if name in _BY_NEAREST else name for name in names]
+
+
+def _has_width(options: ObjectiveOptions, names: list[str]) -> bool:
+    widths = {"kernel": options.kernel != "linear", "similarity": options.similarity == "gaussian"}
+    return any(widths.get(read) for name in names for read in REGISTRY[name][2:])
 
 
 def _check(options: ObjectiveOptions, names: list[str]) -> None:
@@ -78,8 +122,8 @@ def _check(options: ObjectiveOptions, names: list[str]) -> None:
             )
     if "score" in names and options.score_column is None:
         raise InputError("the objective's 'score' term needs a column; name it with --score-column")
-    if options.similarity == "distance":
-        names = ["facility-location" if name in _BY_NEAREST else name for name in names]
+    names = _as_built(options, names)
+    if options.on_distances:
         for name in {"saturated-coverage", "graph-cut"}.intersection(names):
             raise InputError(
                 f"{name} adds up similarities, and cannot take --similarity distance; use "
@@ -87,7 +131,7 @@ def _check(options: ObjectiveOptions, names: list[str]) -> None:
             )
 
     for each in fields(options):
-        readers = [name for name, entry in REGISTRY.items() if each.name in entry[2:]]
+        readers = _readers_of(each.name)
         value = getattr(options, each.name)
         given = value is not None and (each.default is None or value != each.default)
         if given and readers and not set(readers) & set(names):
@@ -96,9 +140,7 @@ def _check(options: ObjectiveOptions, names: list[str]) -> None:
                 f"leave it out, or use {' or '.join(readers)} as the objective or a term of it"
             )
 
-    widths = {"kernel": options.kernel != "linear", "similarity": options.similarity == "gaussian"}
-    has_width = any(widths.get(read) for name in names for read in REGISTRY[name][2:])
-    if options.bandwidth != "auto" and not has_width:
+    if options.bandwidth != "auto" and not _has_width(options, names):
         raise InputError(
             "--bandwidth has no effect on a linear kernel or on a similarity other than gaussian; "
             "leave it out, or change --kernel or --similarity"

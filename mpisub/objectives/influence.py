@@ -45,6 +45,7 @@ def room_for_members(n: int, sets: int) -> int:
 class Influence(Objective, SparseBenefits, HasCostModel):
     cost_model = CostModel("columns")
     reads_zeros = True
+    draws_own_sample = True
     set_count: int
     bounds: np.ndarray  # node v is in the sets ``sets[bounds[v]:bounds[v + 1]]``
     sets: np.ndarray

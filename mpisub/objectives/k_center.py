@@ -11,7 +11,7 @@ from mpisub.rows import Rows, Shape
 
 
 class KCenter(Objective, ByDistance):
-    """It is not submodular, and has no oracle. `farthest_first` is its one algorithm."""
+    """It is not submodular, and has no oracle. A method of its own serves it."""
 
     submodular = False
 
@@ -25,7 +25,7 @@ class KCenter(Objective, ByDistance):
 
     @property
     def dissimilarity(self) -> Dissimilarity | None:
-        return None if self.options.similarity == "distance" else Dissimilarity("distance")
+        return None if self.options.on_distances else Dissimilarity("distance")
 
     def footprint(self, shape: Shape, sample: int, picks: int) -> Footprint:
         return Footprint(0, 0, 0)

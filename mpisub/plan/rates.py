@@ -54,6 +54,8 @@ RATES = {
     "start": 0.37,
     "taken byte": 0.0,
     "taken row": 1.84e-08,
+    "traversed pair value": 2e-12,
+    "traversed value": 2e-09,
     "wave": 0.00045,
     "seconds": 1.0,
 }

@@ -39,15 +39,13 @@ def plan_text(plan: dict[str, Any]) -> str:
         for turn, each in enumerate(plan["rounds"], 1)
     ]
     table = _shortened(["round", "items", "machines", "ranks", "largest part"], rounds)
-    same = f"--capacity {plan['capacity']}"
-    if plan["algorithm"] == "local":
+    if plan["usual_rounds"]:
         table += (
             "\nThese are usual numbers of rounds and machines; the real ones depend on the data."
         )
-        same = f"--algorithm local {same}"
     elif not plan["exact"]:
         table += "\nA constraint or --initial may leave fewer survivors than these."
-    request = [f"# for slurm/select.sbatch with {same}", *plan["sbatch"]]
+    request = [f"# for slurm/select.sbatch with {plan['same_run']}", *plan["sbatch"]]
     return "\n\n".join([head, table, _needs(plan), _times(plan), "\n".join(request)])
 
 
@@ -63,7 +61,7 @@ def _needs(plan: dict[str, Any]) -> str:
         "guarantee": guarantee,
         "memory": f"at most {size_text(plan['peak_rss_bytes'])} per rank of {threads}",
         "scratch": scratch,
-        "ranks": f"up to {plan['most_ranks']:,} can help: one for each machine of round 1",
+        "ranks": f"up to {plan['most_ranks']:,} can help",
     }
     return "\n".join(f"{name + ':':<11}{text}" for name, text in lines.items())
 

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mpisub.methods.registry import METHODS, RANDOM, TABLE_1
 from mpisub.report.figures import new_figure, plain
 from mpisub.report.trials import Trial, by_case, measured
-from mpisub.settings import ALGORITHMS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARKERS = "osD^v<>ph"
-_COLOURS = ("C0", "C2", "C1", "C4", "C5", "C6", "C9", "C8", "C3")  # in the order of ALGORITHMS
+_COLOURS = ("C0", "C2", "C1", "C4", "C5", "C6", "C9", "C8", "C3")  # in the order of TABLE_1
 _LINEAR = 0.003  # the axis is linear this close to 1 and logarithmic beyond, so all ratios show
 _ROW = 0.035  # of the axes' height, for each algorithm's refusals
 _TICKS = (1.5, 1.1, 1.02, 1.005, 1.002, 1, 0.998, 0.995, 0.99, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0)
@@ -43,7 +43,9 @@ def draw_comparison(axes: Any, trials: list[Trial], title: str) -> None:
     series: dict[str, list[Trial]] = {}
     for trial in trials:
         series.setdefault(trial.case.label, []).append(trial)
-    axes.axhline(1, color="black", linewidth=0.8, label="centralized greedy")
+    own = [name for name, entry in METHODS.items() if entry.objective == trials[0].objective]
+    reference = own[0] if own else "centralized greedy"
+    axes.axhline(1, color="black", linewidth=0.8, label=reference)
     refusing = 0
     for label, runs in series.items():
         style = _style(runs[0], [each[0] for each in series.values()])
@@ -54,7 +56,7 @@ def draw_comparison(axes: Any, trials: list[Trial], title: str) -> None:
                 refused.append(case.capacity)
             elif case.capacity is not None:
                 points.append((case.capacity, ratios.mean(), ratios.std(ddof=len(ratios) > 1)))
-            elif case.algorithm != "greedy":
+            elif case.algorithm == RANDOM:
                 axes.axhline(ratios.mean(), color=style["color"], linestyle=":", label=plain(label))
         if points or refused:
             capacities, means, spreads = np.array(sorted(points)).reshape(-1, 3).T
@@ -71,13 +73,13 @@ def draw_comparison(axes: Any, trials: list[Trial], title: str) -> None:
     threshold = math.sqrt(trials[0].n * trials[0].k)
     axes.axvline(threshold, color="grey", linestyle="--", linewidth=1, label="√(nk)")
     _scale(axes, trials, refusing)
-    axes.set(xlabel="capacity μ", ylabel="ratio to centralized greedy")
+    axes.set(xlabel="capacity μ", ylabel=f"ratio to {reference}")
     axes.set_title(plain(title), fontsize="medium")
 
 
 def _style(trial: Trial, firsts: list[Trial]) -> dict[str, Any]:
     """An algorithm has the same colour in every plot, and its variants have other lines."""
-    index = ALGORITHMS.index(trial.algorithm) if trial.algorithm in ALGORITHMS else -1
+    index = TABLE_1.index(trial.algorithm) if trial.algorithm in TABLE_1 else -1
     variant = [each for each in firsts if each.algorithm == trial.algorithm].index(trial)
     return {
         "color": _COLOURS[index],

@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from mpisub import optimizers
+from mpisub.cluster.source import Source
 from mpisub.constraints import Constraint
 from mpisub.normalize import Normalizer
-from mpisub.objectives.support.base import Objective
+from mpisub.objectives.support.base import Objective, Points
+from mpisub.objectives.support.dissimilarity import Dissimilarity, dissimilarity_of
+from mpisub.objectives.support.marginals import Marginals
 from mpisub.optimizers.options import OptimizerOptions
 from mpisub.plan.rounds import tree_guarantee
 from mpisub.rows import Rows, concatenate
-from mpisub.solution import Picks
+from mpisub.solution import Picks, Solution
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,30 @@ class Problem:
     k_binds: bool  # the constraint alone would allow more
     initial: Rows  # first those of --avoid, at the positions -1, -2 and so on
     caching: bool
+    avoided: Source | None = None  # also among ``initial``, if the method holds the chosen rows
+    query: Rows | None = None  # on rank 0
+    sample: Points | None = None  # the evaluation sample, which rank 0 can read
+
+    @property
+    def sample_count(self) -> int:
+        return 0 if self.sample is None else self.sample.count
+
+    @property
+    def marginals(self) -> Marginals:
+        """The objective in float64. Only rank 0 can evaluate it."""
+        assert self.sample is not None
+        return Marginals(self.objective, self.normalize(self.initial), self.sample)
+
+    @cached_property
+    def dissimilarity(self) -> Dissimilarity:
+        """Of an objective that has one."""
+        dissimilarity = dissimilarity_of(self.objective)
+        assert dissimilarity is not None
+        return dissimilarity
+
+    def coordinates(self, rows: Rows) -> np.ndarray:
+        """The points between which `dissimilarity` measures."""
+        return self.dissimilarity.coordinates(self.normalize(rows))
 
     def eligible(self, rows: Rows) -> np.ndarray:
         return ~np.isin(rows.positions, self.initial.positions)
@@ -62,6 +89,13 @@ class Problem:
         picked = solutions.items[np.arange(k) < solutions.counts[:, None]]
         values = solutions.gains.cumsum(axis=1)[:, -1]  # in order, so padding changes no bit
         return Picks(rows.positions[picked], solutions.counts, values, int(solutions.calls))
+
+    def padded(self, best: Solution, other: Solution) -> Solution:
+        """``best`` with k rows: a machine with fewer items can win, where more rows never hurt."""
+        if self.constraint or not self.objective.monotone or len(best) >= len(other):
+            return best
+        spare = other.positions[~np.isin(other.positions, best.positions)]
+        return Solution(np.concatenate([best.positions, spare])[: len(other)], best.value)
 
     def tree_guarantee(self, rounds: int) -> float | None:
         if len(self.initial) and not self.objective.monotone:  # the value could then be negative

@@ -1,42 +1,28 @@
-"""The run: all that a distributed algorithm is given, and the steps that it may take.
+"""The run: what a method works with, and the steps that it may take.
 
-Every rank runs an algorithm's code and calls the same steps in the same order. Steps are timed,
-shown, and saved to the checkpoint, from which a resumed run replays them.
+Every rank runs a method's code and calls the same steps in the same order. Steps are timed, shown,
+and saved to the checkpoint, from which a resumed run replays them.
 """
 
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import reduce_blocks
-from mpisub.cluster.resources import RankResources
 from mpisub.cluster.source import Items, Source
-from mpisub.objectives.support.base import Points
-from mpisub.objectives.support.dissimilarity import Dissimilarity, dissimilarity_of
-from mpisub.objectives.support.marginals import Marginals
+from mpisub.normalize import normalized_shape
 from mpisub.plan.memory import Plan
 from mpisub.report.console import Console
 from mpisub.report.result import RoundReport
-from mpisub.rows import Rows, concatenate
+from mpisub.rows import BLOCK_BYTES, Rows, concatenate
 from mpisub.runtime.checkpoint import Journal, Record
 from mpisub.runtime.problem import Problem
-from mpisub.settings import Settings
-from mpisub.solution import Owned, Solution, Traversed
 
 Value = TypeVar("Value")
-
-
-@dataclass(frozen=True)
-class Answer:
-    solution: Solution
-    guarantee: float | None
-    owned: Owned | None = None
-    traversed: Traversed | None = None
 
 
 @dataclass
@@ -44,19 +30,14 @@ class Run:
     comm: Communicator
     source: Source  # the items
     points: Source  # what they should represent: the items, unless --represent names other data
-    sample: Points  # the evaluation sample, drawn from the points; rank 0 can read it
     problem: Problem
     plan: Plan
-    settings: Settings
-    resources: RankResources  # this rank's cores and memory
+    seed: int
     console: Console
     journal: Journal  # saves on rank 0 only
-    cleanup: ExitStack  # closes scratch files, however the run ends
-    avoided: Source | None = (
-        None  # but for k-center, they are also among the problem's initial rows
-    )
-    query: Source | None = None
-    rounds: list[RoundReport] = field(default_factory=list)
+    cleanup: ExitStack
+    turn: int = 0  # of the round that is under way. Seeds and the journal go by it
+    rounds: list[RoundReport] = field(default_factory=list)  # only for the report
 
     @property
     def k(self) -> int:
@@ -67,39 +48,48 @@ class Run:
         return self.plan.capacity
 
     @property
-    def seed(self) -> int:
-        return self.settings.task.seed
-
-    @property
     def everything(self) -> Items:
         return self.source.everything
 
     @property
-    def marginals(self) -> Marginals:
-        """The objective in float64. Only rank 0 can evaluate it."""
-        problem = self.problem
-        return Marginals(problem.objective, problem.normalize(problem.initial), self.sample)
-
-    @cached_property
-    def dissimilarity(self) -> Dissimilarity:
-        """Of an objective that has one."""
-        dissimilarity = dissimilarity_of(self.problem.objective)
-        assert dissimilarity is not None
-        return dissimilarity
-
-    def coordinates(self, rows: Rows) -> np.ndarray:
-        """The points between which `dissimilarity` measures, from rows as they are stored."""
-        return self.dissimilarity.coordinates(self.problem.normalize(rows))
+    def weighted(self) -> bool:
+        """The points have weights."""
+        return "weight" in self.points.shape.extras
 
     @property
     def round_name(self) -> str:
-        """Of the round that is under way."""
-        return f"round {len(self.rounds) + 1}"
+        return f"round {self.turn + 1}"
+
+    def end_round(self, report: RoundReport) -> None:
+        self.rounds.append(report)
+        self.turn += 1
 
     def bytes_of(self, rows: int) -> int:
         """The size of that many average rows."""
         shape = self.source.shape
         return shape.bytes_in(shape.n) * rows // shape.n
+
+    def block_rows(self, source: Source) -> int:
+        """How many rows to normalize at once."""
+        return normalized_shape(source.shape, self.problem.normalize.mode).rows_in(BLOCK_BYTES)
+
+    def reduce_rows(
+        self,
+        label: str,
+        source: Source,
+        function: Callable[[Rows], Value],
+        merge: Callable[[Value, Value], Value],
+        items: Items | None = None,
+        step: int | None = None,
+    ) -> Value:
+        """A pass of all ranks; see `reduce_blocks`. A block always goes to the same rank."""
+        items = source.everything if items is None else items
+        with self.console.progress(label, len(items)) as progress:
+            return reduce_blocks(
+                self.comm, source, function, merge, items=items,
+                step=step or self.block_rows(source), workers=self.plan.workers,
+                advance=progress.reach,
+            )  # fmt: skip
 
     def reduce_blocks(
         self,
@@ -108,17 +98,12 @@ class Run:
         merge: Callable[[Value, Value], Value],
         items: Items | None = None,
     ) -> Value:
-        """A pass over the items in blocks that fit an oracle; see `passes.reduce_blocks`."""
-        items = self.everything if items is None else items
-        with self.console.progress(label, len(items)) as progress:
-            return reduce_blocks(
-                self.comm, self.source, function, merge, items=items,
-                step=self.plan.batch_rows, workers=self.plan.workers, advance=progress.reach,
-            )  # fmt: skip
+        """A pass over the items, in blocks that fit an oracle."""
+        return self.reduce_rows(label, self.source, function, merge, items, self.plan.batch_rows)
 
-    def fetch(self, positions: np.ndarray) -> Rows:
+    def fetch(self, positions: np.ndarray, source: Source | None = None) -> Rows:
         """A few rows, on every rank. Only rank 0's ``positions`` count."""
-        return self.comm.on_root(lambda: self.source.dataset.take(positions))
+        return self.comm.on_root(lambda: (source or self.source).dataset.take(positions))
 
     def chosen_rows(self, positions: np.ndarray) -> Rows:
         """On rank 0. Any negative positions come first, and are those of avoided rows."""
@@ -136,14 +121,3 @@ class Run:
                 self.journal.save(name, record)
                 self.journal.obey_stop()
         return record
-
-    def padded(self, best: Solution, other: Solution) -> Solution:
-        """``best`` with k rows: a machine with fewer items can win, where more rows never hurt."""
-        if (
-            self.problem.constraint
-            or not self.problem.objective.monotone
-            or len(best) >= len(other)
-        ):
-            return best
-        spare = other.positions[~np.isin(other.positions, best.positions)]
-        return Solution(np.concatenate([best.positions, spare])[: len(other)], best.value)

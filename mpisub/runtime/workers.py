@@ -11,15 +11,15 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import worker_pool
 from mpisub.cluster.schedule import Schedule, Wave
 from mpisub.kernels.rows.permutation import permute, unpermute
-from mpisub.partition import Purpose, permutation_keys
 from mpisub.rows import Rows
 from mpisub.runtime.run import Run
+from mpisub.seeds import Purpose, permutation_keys
 
 Value = TypeVar("Value")
 
 
 def _keys(run: Run) -> np.ndarray:
-    return permutation_keys(run.seed, Purpose.OPTIMIZER, len(run.rounds))
+    return permutation_keys(run.seed, Purpose.OPTIMIZER, run.turn)
 
 
 def seeds_of(run: Run, machines: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ def solve_waves(
         workers = min(run.plan.workers, last - first)
         fitting = run.plan.batch_rows // max(1, int(np.diff(bounds).max()))
         batch = max(1, min(fitting, (last - first) // workers))  # machines that share an oracle
-        threads = run.resources.threads // workers if batch == 1 else 1
+        threads = run.plan.threads // workers if batch == 1 else 1
 
         def solve_batch(at: int) -> Value:
             own = bounds[at : at + batch + 1]

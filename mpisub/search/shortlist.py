@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisub.kernels.search.polytope import first_within
+from mpisub.runtime.largest import largest
 
 
 class Shortlist(NamedTuple):
@@ -28,15 +29,11 @@ class Shortlist(NamedTuple):
         This is greedy on a matroid: no such set has a higher sum, and a row that is dropped here
         would be dropped among more rows too.
         """
-        kept = np.arange(len(self.scores))
-        if quotas is not None:
-            kept = np.flatnonzero(first_within(self._order(), self.groups, quotas.copy(), size))
-        elif len(kept) > size:
-            least = np.partition(self.scores, -size)[-size] if size else np.inf
-            above, ties = self.scores > least, np.flatnonzero(self.scores == least)
-            above[ties[: size - np.count_nonzero(above)]] = True
-            kept = np.flatnonzero(above)
-        return self.at(kept)
+        if quotas is None:
+            return self.at(largest(self.scores, size))
+        return self.at(
+            np.flatnonzero(first_within(self._order(), self.groups, quotas.copy(), size))
+        )
 
     def ranked(self) -> np.ndarray:
         """The positions, best first."""

@@ -15,8 +15,9 @@ from mpisub.data.dataset import Dataset
 from mpisub.errors import InputError
 from mpisub.job.inputs import side_files
 from mpisub.job.inputs.weights import with_result_weights
-from mpisub.job.planning.memory_models import seen_as
+from mpisub.methods.auto import method_asked_for
 from mpisub.normalize import normalized_shape
+from mpisub.objectives.support.base import Objective
 from mpisub.report.console import Console
 from mpisub.rows import Rows
 from mpisub.selector.reading import ColumnLayout, complete, surveyed
@@ -24,9 +25,9 @@ from mpisub.settings import Settings, is_path
 
 
 class BatchReader:
-    def __init__(self, data: Any, weights: Any, settings: Settings, nonnegative: bool) -> None:
+    def __init__(self, data: Any, weights: Any, settings: Settings, objective: Objective) -> None:
         """The first batch gives the columns."""
-        self._settings, self._nonnegative = settings, nonnegative
+        self._settings, self._nonnegative = settings, objective.nonnegative
         dataset = open_dataset(
             data, settings.read, extras=settings.extras | only_columns(self._weights(weights)),
             scratch=settings.run.scratch, keep_missing=True,
@@ -37,7 +38,9 @@ class BatchReader:
                     "partial_fit cannot serve sets or graphs, because their elements grow with "
                     "the stream; give sparse matrices with the same columns, or use fit"
                 )
-            normalized_shape(dataset.shape, seen_as(settings, dataset.shape))  # refuses wide rows
+            method, shape = method_asked_for(settings), dataset.shape
+            mode = method.normalization(shape, settings.task.normalize, objective)
+            normalized_shape(shape, mode)  # refuses wide rows
             layout = ColumnLayout.of(data, dataset, settings)
             self.for_predictions = layout.of_features()
             # Each batch says anew where its weights are.

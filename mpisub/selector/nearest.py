@@ -16,8 +16,11 @@ from mpisub.data.store import spans
 from mpisub.errors import InputError
 from mpisub.job.inputs.other_data import open_items
 from mpisub.job.inputs.weights import with_result_weights
-from mpisub.job.results.nearest import LEAST_INDEXED, search_by_distance
+from mpisub.methods.auto import method_named
+from mpisub.methods.base import LEAST_INDEXED
+from mpisub.neighbours.searches import by_index, by_product, none_near
 from mpisub.normalize import Normalizer
+from mpisub.objectives import compares
 from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.objectives.support.distances import products, squared_distances, squared_norms
@@ -41,8 +44,7 @@ def measure_of(settings: Settings) -> str:
     similarity = settings.objective.similarity
     if similarity in MATRICES:
         return similarity
-    compares = "similarity" in options_read(settings) and not settings.is_k_center
-    return similarity if compares and similarity != "gaussian" else "euclidean"
+    return similarity if compares(settings.objective) and similarity != "gaussian" else "euclidean"
 
 
 def for_reading(settings: Settings) -> Settings:
@@ -94,9 +96,7 @@ class FittedPicks:
                 sums = (rows.features.sum(axis=0, dtype=float) for rows in dataset.blocks())
                 means = np.asarray(sum(sums)) / shape.n
             layout = ColumnLayout.of(data, dataset, settings).of_features()
-            least = LEAST_INDEXED * (
-                result.settings["algorithm"] not in ("local", "farthest-first")
-            )
+            least = method_named(result.settings["algorithm"]).least_indexed
             return cls(layout, normalize, measure, result.indices, features, means, least)
 
     def transform(self, data: Any) -> np.ndarray:
@@ -132,22 +132,22 @@ class FittedPicks:
         if shape.sparse or not shape.d or self.measure not in ("euclidean", "cosine"):
             return None
         if count >= len(self.numbers) >= self.least_indexed:
-            from mpisub.locality.ball_index import BallIndex
+            from mpisub.neighbours.ball_index import BallIndex
 
             place = Dissimilarity("cosine" if self.measure == "cosine" else "distance").coordinates
             picks = place(Rows(self.numbers, self.features))
-            index = BallIndex(picks, np.arange(len(picks)))
-
-            def nearest(rows: Rows) -> np.ndarray:
-                labels = np.zeros(len(rows), np.int64)
-                index.lower(place(rows), np.full(len(rows), np.inf), labels)
-                return labels
-
-            return nearest
-        if self.measure == "cosine":
+            search = by_index(BallIndex(picks, np.arange(len(picks))), place)
+        elif self.measure == "cosine":
             return None
-        search = search_by_distance(self.features)
-        return lambda rows: search(rows).labels
+        else:
+            search = by_product(self.features)
+
+        def labels(rows: Rows) -> np.ndarray:
+            nearest = none_near(len(rows))
+            search(rows, nearest)
+            return nearest["label"]
+
+        return labels
 
     def _usable(self, dataset: Dataset) -> Iterator[Rows]:
         shape = self.layout.shape

@@ -2,6 +2,7 @@
 
 from mpisub.data.columns import flag_of, only_columns
 from mpisub.errors import InputError
+from mpisub.methods.auto import method_named
 from mpisub.objectives.support.terms import is_builtin, terms_of
 from mpisub.selector.nearest import MATRICES
 from mpisub.settings import Settings
@@ -42,7 +43,7 @@ def check_for_streams(settings: Settings) -> None:
         raise _refusal("sample_weight with represent", why)
     if isinstance(settings.run.assign, str):
         raise _refusal("a file for assign", "past rows are not kept; pass them to predict")
-    if task.algorithm not in ("auto", "tree", "farthest-first"):
+    if task.algorithm != "auto" and not method_named(task.algorithm).serves_streams:
         raise _refusal(f"algorithm={task.algorithm!r}", "it compresses as TREE does; leave it out")
     if task.eval_sample == "all":
         raise _refusal("eval_sample='all'", "past rows are not kept; give a number")

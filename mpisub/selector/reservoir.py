@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpisub.partition import Purpose
 from mpisub.rows import Rows, concatenate
+from mpisub.runtime.largest import largest
+from mpisub.seeds import Purpose
 
 
 @dataclass(frozen=True)
 class Reservoir:
-    """Priority sampling, as in `weighted_sample`. Equal weights make it a uniform sample."""
+    """Priority sampling, as in `runtime.sampling`. Equal weights make it a uniform sample."""
 
     size: int
     seed: int
@@ -26,13 +27,14 @@ class Reservoir:
         priorities = weights / (1 - self._draws(rows.positions))
         rows = rows.with_extras({"weight": weights, "priority": priorities})
         held = concatenate([rows] if self.rows is None else [self.rows, rows])
-        kept, left = np.split(np.argsort(-held.extras["priority"], kind="stable"), [self.size])
+        kept = largest(held.extras["priority"], self.size)
+        left_out = np.delete(held.extras["priority"], kept)
         return replace(
             self,
-            rows=held[np.sort(kept)],
+            rows=held[kept],
             seen=self.seen + len(rows),
             total=self.total + float(weights.sum()),
-            threshold=float(held.extras["priority"][left].max(initial=self.threshold)),
+            threshold=float(left_out.max(initial=self.threshold)),
         )
 
     def _draws(self, positions: np.ndarray) -> np.ndarray:

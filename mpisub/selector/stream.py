@@ -16,17 +16,18 @@ import numpy as np
 from mpisub.cluster.communicator import Communicator
 from mpisub.errors import InputError, Notice
 from mpisub.job import commands
+from mpisub.job.checks import check_settings, final_objective
 from mpisub.job.inputs.other_data import given_data
-from mpisub.job.planning.compatibility import check_settings, final_objective
+from mpisub.methods.auto import method_asked_for, own_method
 from mpisub.normalize import Moments, Normalizer, normalized_shape
 from mpisub.objectives import build_objective
 from mpisub.objectives.support.base import GroundSet, Objective, Points
 from mpisub.objectives.support.distances import median_distance
 from mpisub.objectives.support.protocols import MaxOfBenefits
-from mpisub.partition import Purpose, random_subset
 from mpisub.plan.memory import LEAST_DEFAULT_CAPACITY
 from mpisub.report.result import Result
 from mpisub.rows import Rows, concatenate
+from mpisub.seeds import Purpose, random_subset
 from mpisub.selector.batches import BatchReader
 from mpisub.selector.nearest import FittedPicks, measure_of, options_read
 from mpisub.selector.refusals import check_for_streams
@@ -49,7 +50,7 @@ class RowStream:
         self.k, self.sampled = task.k, objective.sampled and settings.objective.relevance is None
         least = 4 * SURVIVORS_PER_PICK * self.k
         self.capacity = task.capacity or max(LEAST_DEFAULT_CAPACITY, least)
-        self.reader = BatchReader(data, weights, settings, objective.nonnegative)
+        self.reader = BatchReader(data, weights, settings, objective)
 
         self.buffer: Rows | None = None  # its positions count over the whole stream
         self.moments: Moments | None = None
@@ -106,7 +107,7 @@ class RowStream:
     def _survivors(self, buffer: Rows) -> Rows:
         """More than k if there is room, since later rows may change which ones are best."""
         limits, half = self.settings.constraint, self.capacity // 2
-        if self.settings.is_k_center:  # a forgotten row adds its distance from them to the radius
+        if own_method(self.settings):  # a forgotten row adds its distance from them to the radius
             count = half
         elif (limits.budget, limits.per_group, limits.constraint) == (None, None, None):
             count = min(max(SURVIVORS_PER_PICK * self.k, LEAST_SURVIVORS * self.sampled), half)
@@ -130,6 +131,7 @@ class RowStream:
         settings, normalize = self.settings, self._normalize
         keywords: dict[str, Any] = settings.keywords() | dict.fromkeys(vars(settings.read))
         keywords |= {"normalize": "none", "assign": False}
+        keywords["algorithm"] = method_asked_for(settings).name
         keywords |= {f"{role}_column": buffer.extras[role] for role in settings.extras}
         keywords |= {name: normalize(rows).features for name, rows in self.outside.items()}
         keywords["element_weights"] = self.reader.element_weights

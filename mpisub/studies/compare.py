@@ -14,12 +14,15 @@ from numba.core.event import install_timer
 
 from mpisub.cluster.communicator import Communicator
 from mpisub.errors import InputError
-from mpisub.job.commands import select
+from mpisub.job.commands import score, select
+from mpisub.methods.registry import CENTRALIZED, RANDOM
 from mpisub.report.console import Console
 from mpisub.report.result import Result
 from mpisub.report.trials import FORMAT, Case, Trial
+from mpisub.seeds import Purpose, random_subset
 
-REFERENCE = Case("greedy")
+REFERENCE = Case(CENTRALIZED)
+_PLAIN = asdict(Case(""))
 
 
 def default_capacities(n: int, k: int) -> list[int]:
@@ -34,7 +37,7 @@ def cases_of(algorithms: Iterable[str], capacities: Sequence[int], **optimizer: 
     """Each algorithm at each capacity. Random rows depend on neither capacity nor optimizer."""
     cases: list[Case] = []
     for algorithm in algorithms:
-        if algorithm == "random":
+        if algorithm == RANDOM:
             cases.append(Case(algorithm))
         else:
             cases += [Case(algorithm, capacity, **optimizer) for capacity in capacities]
@@ -64,7 +67,7 @@ class ComparisonStudy:
                 return trial
         blank = None if case == self.reference else _unmeasured(self.trial(self.reference, seed))
         try:
-            result, peak = self._timed(case, seed)
+            result, peak = self._timed(case, seed, blank)
         except InputError as error:
             if blank is None or (self.comm.size > 1 and error.agreed_by is not self.comm):
                 raise
@@ -80,13 +83,21 @@ class ComparisonStudy:
         self.comm.on_root(lambda: self.save(self.trials))
         return trial
 
-    def _timed(self, case: Case, seed: int) -> tuple[Result, int | None]:
+    def _result(self, case: Case, seed: int, blank: Trial | None) -> Result:
+        changed = {name: value for name, value in asdict(case).items() if value != _PLAIN[name]}
+        keywords = self.keywords | {"optimizer": None, "epsilon": None, "quiet": True}
+        if blank and case.algorithm == RANDOM and self.reference != REFERENCE:
+            # An objective with a method of its own lets no other select, but scores any rows.
+            rows = random_subset(blank.n, blank.k, seed, Purpose.ALGORITHM)
+            return score(self.comm, self.data, rows, keywords | {"k": None, "seed": None})
+        return select(self.comm, self.data, keywords | changed | {"seed": seed}, compared=True)
+
+    def _timed(self, case: Case, seed: int, blank: Trial | None) -> tuple[Result, int | None]:
         """A run whose time is not that of loading or compiling kernels, and its peak memory."""
-        keywords = self.keywords | asdict(case) | {"seed": seed}
         for _ in range(2):
             own_peak, loading = self.comm.allreduce(_forget_peak(), min), [0.0]
             with install_timer("numba:compiler_lock", loading.append):
-                result = select(self.comm, self.data, keywords | {"quiet": True}, one_sample=True)
+                result = self._result(case, seed, blank)
             if not self.comm.allreduce(sum(loading) > 0.05 * _seconds(result), max):
                 break
         return result, max(rank.peak_rss_bytes for rank in result.ranks) if own_peak else None
@@ -108,11 +119,15 @@ def _seconds(result: Result) -> float:
     return sum(each.seconds for each in result.rounds)
 
 
+def _value(result: Result) -> float:
+    return result.value if result.radius is None else result.radius
+
+
 def _described(greedy: Result, seed: int) -> Trial:
     settings = greedy.settings
     k = min(settings["k"] or len(greedy.indices), greedy.n)
     problem = FORMAT, settings["data"], settings["objective"], greedy.n, k
-    return Trial(*problem, **asdict(REFERENCE), seed=seed, greedy_value=greedy.value)
+    return Trial(*problem, **asdict(REFERENCE), seed=seed, greedy_value=_value(greedy))
 
 
 def _unmeasured(trial: Trial) -> Trial:
@@ -120,16 +135,20 @@ def _unmeasured(trial: Trial) -> Trial:
 
 
 def _measured(trial: Trial, result: Result, peak: int | None) -> Trial:
-    rounds = result.rounds
+    rounds, value = result.rounds, _value(result)
+    # A radius is the better the smaller it is.
+    ours, best = (
+        (value, trial.greedy_value) if result.radius is None else (trial.greedy_value, value)
+    )
     return replace(
         trial,
-        value=result.value,
-        loss_percent=100 * (1 - result.value / trial.greedy_value) if trial.greedy_value else 0.0,
+        value=value,
+        loss_percent=100 * (1 - ours / best) if best else 0.0,
         full_value=result.full_value,
         guarantee=result.guarantee,
         rounds=len(rounds),
         oracle_calls=sum(each.oracle_calls for each in rounds),
-        largest_part=max(each.largest_part for each in rounds),
+        largest_part=max((each.largest_part for each in rounds), default=0),
         bytes_moved=sum(each.bytes_moved for each in rounds),
         seconds=_seconds(result),
         peak_rss_bytes=peak,

@@ -11,11 +11,8 @@ from scipy.sparse import csr_array
 
 import mpisub
 from mpisub import InputError
-from mpisub.job.planning.forecast import forecast
-from mpisub.job.planning.sizing import Sizing
-from mpisub.job.planning.workload import DataFacts
-from mpisub.objectives import build_objective
-from mpisub.objectives.support.options import ObjectiveOptions
+from mpisub.job.forecast import forecast
+from mpisub.job.workload import DataFacts, workload_of
 from mpisub.report.forecast import plan_text
 from mpisub.rows import Shape
 from mpisub.settings import Settings
@@ -110,13 +107,14 @@ def test_trees_sample_grows_with_k_as_far_as_memory_allows():
     assert sample(POINTS) == 11_000 and sample(POINTS, eval_sample=700) == 700
     assert mpisub.select(POINTS, 100).settings["eval_sample"] is None
     shape = Shape(10**6, 512)
-    sizes = Sizing(build_objective(ObjectiveOptions()), shape, shape)
     tight, ample = (
-        sizes.for_select(Settings.from_keywords(k=5000, algorithm="tree", memory=memory), 5000)
+        workload_of(
+            DataFacts(shape), Settings.from_keywords(k=5000, algorithm="tree", memory=memory)
+        ).plan
         for memory in ("700M", "8G")
     )
-    assert 10_000 < tight.settings.task.eval_sample < ample.settings.task.eval_sample == 100_000
-    assert tight.plan.peak_bytes <= 700 * 2**20
+    assert 10_000 < tight.eval_sample < ample.eval_sample == 100_000
+    assert tight.peak_bytes <= 700 * 2**20
 
 
 def test_the_plan_charges_for_wide_rows_whether_or_not_their_distances_are_stored():

@@ -15,8 +15,8 @@ from scipy.spatial.distance import cdist
 
 import mpisub
 from mpisub import InputError, Result
-from mpisub.partition import Purpose, random_subset
 from mpisub.plan.rounds import plan_rounds
+from mpisub.seeds import Purpose, random_subset
 
 OBJECTIVES = {
     "exemplar": ({}, naive.exemplar),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from mpisub.job.planning.workload import DataFacts, workload_of
+from mpisub.job.workload import DataFacts, workload_of
 from mpisub.plan.site import CACHED
 from mpisub.plan.time_model import CriticalPath
 from mpisub.rows import Shape

@@ -9,13 +9,14 @@ from mpisub import InputError
 from mpisub.cluster.resources import divide
 from mpisub.objectives.support.base import Footprint
 from mpisub.options import size
-from mpisub.plan.memory import MIB, MemoryModel
+from mpisub.methods.tree.memory import TreeMemoryModel
+from mpisub.plan.memory import MIB
 from mpisub.plan.rounds import guarantee, plan_rounds, two_round_capacity
 from mpisub.rows import Shape
 
 
 def model(n=10**8, d=100, k=50):
-    return MemoryModel(Shape(n, d), k, Footprint(10 * MIB, MIB, 1000, 4000))
+    return TreeMemoryModel(Shape(n, d), k, footprint=Footprint(10 * MIB, MIB, 1000, 4000))
 
 
 def test_figure_1_of_the_paper():

@@ -11,8 +11,8 @@ from launch import mpisub as command
 
 import mpisub
 from mpisub.errors import InputError
-from mpisub.job.planning.forecast import forecast
-from mpisub.job.planning.workload import DataFacts
+from mpisub.job.forecast import forecast
+from mpisub.job.workload import DataFacts
 from mpisub.options import size
 from mpisub.plan.site import CACHED, PARALLEL
 from mpisub.report.forecast import plan_text

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import mpisub
-from mpisub.traversal import euclidean
+from mpisub.runtime import run
 
-euclidean.BLOCK_BYTES = 2**14  # so that every rank has some blocks
+run.BLOCK_BYTES = 2**14  # so that every rank has some blocks
 folder = Path(sys.argv[1])
 WEIGHTS, CLASSES = np.arange(1001) % 5 / 2, np.arange(1001) % 3
 K_CENTER, OUTSIDE = {"objective": "k-center", "assign": True}, folder / "outside.npy"

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from launch import mpirun, rows_in
 
+from mpisub.methods.registry import METHODS
+
 ROOT = Path(__file__).resolve().parents[2]
 
 QUICK_TO_COMPILE = ("--objective", "coverage")
@@ -21,17 +23,15 @@ LAYERS = [
     {"studies", "selector"},
     {"api", "keywords"},
     {"job"},
-    {"algorithms"},
-    {"traversal"},
-    {"locality"},
-    {"search"},
+    {"methods"},
+    {"search", "neighbours"},
     {"runtime"},
     {"cluster"},
     {"report"},
-    {"settings", "partition", "plan", "constraints", "normalize"},
+    {"settings", "partition", "seeds", "plan", "constraints", "normalize"},
     {"optimizers", "objectives", "data"},
     {"kernels"},
-    {"rows", "solution", "options", "files", "errors"},
+    {"rows", "solution", "options", "files", "errors", "compat"},
 ]
 
 
@@ -51,9 +51,35 @@ def test_imports_go_one_way():
         for file in sorted(files - {ROOT / "mpisub" / "__init__.py"})
         for part in [file.relative_to(ROOT / "mpisub").parts[0].removesuffix(".py")]
         for name in imports_of(file)
+        if not name.startswith("mpisub.methods.registry")  # which is a table of names
         if name.startswith("mpisub.") and depth.get(name.split(".")[1], 99) < depth[part]
     ]
     assert len(files) > 50 and not upward
+
+
+def strings_in(file):
+    """Apart from docstrings."""
+    tree = ast.parse(file.read_text())
+    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    constants = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    return [str(node.value) for node in constants if id(node) not in docstrings]
+
+
+def test_only_a_methods_own_folder_the_registry_and_auto_know_its_name():
+    package = ROOT / "mpisub"
+    knowing = {package / "methods" / "registry.py", package / "methods" / "auto.py"}
+    found = []
+    for file in sorted(set(package.glob("**/*.py")) - knowing - {package / "compat.py"}):
+        strings, imports = strings_in(file), list(imports_of(file))
+        for name, entry in METHODS.items():
+            folder = entry.module.partition(".")[0]
+            if package / "methods" / folder in file.parents:
+                continue
+            imported = any(each.startswith(f"mpisub.methods.{folder}.") for each in imports)
+            builds_on_tree = folder == "tree" and file.is_relative_to(package / "methods/baselines")
+            if name in strings or (imported and not builds_on_tree):
+                found.append(f"{file.relative_to(ROOT)} names {name}")
+    assert len(METHODS) > 10 and not found
 
 
 def test_no_two_classes_share_a_name():

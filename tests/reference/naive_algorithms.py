@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from mpisub.algorithms.baselines.support.independent_partition import IndependentPartition
 from mpisub.kernels.rows.permutation import permute
-from mpisub.partition import Purpose, permutation_keys
+from mpisub.methods.baselines.support.independent_partition import IndependentPartition
+from mpisub.seeds import Purpose, permutation_keys
 
 
 def coverage_of(matrix, initial=()):

@@ -3,10 +3,9 @@ import proof_cases
 import pytest
 
 import mpisub
-from mpisub.algorithms import tree
-from mpisub.runtime.run import Answer
+from mpisub.methods.tree import algorithm as tree
 from mpisub.search.refine import swaps_for
-from mpisub.solution import Solution
+from mpisub.solution import Answer, Solution
 
 POINTS = np.random.default_rng(0).random((1500, 3))
 

@@ -18,6 +18,7 @@ from mpisub.cluster.resources import RankResources, resources_of
 from mpisub.cluster.world import GET_MPI, MATCH_MPI, joined, library
 from mpisub.errors import InputError
 from mpisub.job.hosts.processors import processor_notices
+from mpisub.kernels import numba_internals
 from mpisub.kernels.jit import cache_folder, require_compiler
 from mpisub.kernels.target import target_name
 from mpisub.options import size_text
@@ -157,7 +158,11 @@ def _cache() -> Finding:
         return Finding("kernel cache", "not writable, so every rank of every run compiles", mend)
     folder /= target_name()
     empty = next(folder.rglob("*.nbi"), None) is None
-    return Finding("kernel cache", f"{folder}" + ", empty: `mpisub compile` fills it" * empty)
+    text = f"{folder}" + ", empty: `mpisub compile` fills it" * empty
+    if not numba_internals.SHORTCUTS_ON:
+        tested = ".".join(map(str, numba_internals.TESTED_VERSION))
+        text += f"; runs start and compile a little faster with Numba {tested}"
+    return Finding("kernel cache", text)
 
 
 def _scratch(folder: str | None) -> Finding:

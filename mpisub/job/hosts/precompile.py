@@ -10,9 +10,11 @@ import numpy as np
 
 from mpisub.cluster.communicator import Communicator
 from mpisub.job.commands import select
+from mpisub.methods.auto import FOR_LARGE_K, own_method
 from mpisub.objectives import build_objective
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
 from mpisub.objectives.support.options import ObjectiveOptions
+from mpisub.settings import Settings
 
 _SHUFFLED_ROWS = 260_000
 
@@ -32,7 +34,7 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
         graph = random_array((300, 300), density=0.02, format="csr", random_state=random)
         yield from ((graph, options) for options in _variants(300))
         return
-    if name == "k-center":
+    if own_method(Settings.from_keywords(objective=name)):
         for d, dtype in product((3, 20), (np.float32, np.float64)):
             yield random.random((3000, d)).astype(dtype), {"k": 300, "capacity": 1000}
         return
@@ -47,11 +49,12 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
 
     normalize = "none" if objective.nonnegative or objective.reads_zeros else "rows"
     for d in (2, 3):  # the shuffle moves these rows in words of 8 and of 4 bytes
-        np.save(path := folder / f"{d}.npy", random.random((_SHUFFLED_ROWS, d), np.float32))
+        path = folder / f"{d}.npy"
+        np.save(path, random.random((_SHUFFLED_ROWS, d), np.float32))
         yield path, scores | {"checkpoint": folder / f"saved-{d}", "normalize": normalize}
     if dissimilarity_of(objective):
         for table in tables[:2]:
-            yield table[:5000], {"k": 500, "algorithm": "local", "certify": True, "capacity": 2000}
+            yield table[:5000], {"k": 500, "certify": True, "capacity": 2000} | FOR_LARGE_K
 
 
 def _variants(n: int) -> Iterator[dict[str, Any]]:

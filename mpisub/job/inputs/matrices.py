@@ -1,26 +1,22 @@
-"""Data that is a matrix of distances or of similarities: its checks, and its nearest picks."""
+"""Data that is a matrix of distances or of similarities, and its checks."""
 
 import numpy as np
 
 from mpisub.cluster.passes import reduce_blocks
-from mpisub.data.store import spans
+from mpisub.cluster.source import Source
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES, Rows
 from mpisub.runtime.run import Run
+from mpisub.settings import Settings
 
 _GLANCE = 32  # rows
 
 
-def check_matrix(run: Run) -> None:
-    settings, shape = run.settings, run.source.shape
-    similarity = settings.objective.similarity
+def check_matrix(run: Run, settings: Settings, others: dict[str, Source]) -> None:
+    shape, similarity = run.source.shape, settings.objective.similarity
     if similarity not in ("distance", "precomputed"):
         return
-    needs = {
-        "k-center": settings.is_k_center,
-        "--assign": settings.run.assign,
-        "--weight-column": settings.weights,
-    }
+    needs = {"--assign": settings.run.assign, "--weight-column": settings.weights}
     with run.comm.agreeing():
         for name in (name for name, given in needs.items() if given and shape.n != shape.d):
             raise InputError(
@@ -33,7 +29,7 @@ def check_matrix(run: Run) -> None:
                 "that it leaves out 0; give a dense one, or similarities as precomputed"
             )
     if similarity == "distance":
-        for source in filter(None, (run.source, run.avoided, run.query)):
+        for source in filter(None, (run.source, others.get("avoid"), others.get("query"))):
             reduce_blocks(run.comm, source, _refuse_negative, max, workers=run.plan.workers)
     else:
         _check_similarities(run)
@@ -78,18 +74,3 @@ def _check_similarities(run: Run) -> None:
             "each row of this matrix is least similar to itself, so these look like distances, "
             "which give bad picks. If they are, use --similarity distance"
         )
-
-
-def nearest_in_matrix(run: Run, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """On rank 0: each column's nearest of these rows, as an index into them, and its distance.
-
-    A negative position is that of a row of --avoid.
-    """
-    shape = run.source.shape
-    labels, least = np.zeros(shape.d, np.int64), np.full(shape.d, np.inf)
-    for start, stop in spans(len(positions), shape.rows_in(BLOCK_BYTES)):
-        distances = run.chosen_rows(positions[start:stop]).features
-        lowest = distances.min(axis=0)
-        nearer = lowest < least
-        labels[nearer], least[nearer] = start + distances.argmin(axis=0)[nearer], lowest[nearer]
-    return labels, least

@@ -1,38 +1,41 @@
 """Each row's nearest exemplar, so that a selection serves as a clustering or a weighted coreset."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from functools import partial
 
 import numpy as np
 
 from mpisub import files
 from mpisub.cluster.records import records_of
-from mpisub.job.inputs.matrices import nearest_in_matrix
-from mpisub.job.results.nearest import gathered_points, nearest_picks
+from mpisub.neighbours.losses import nearest_in_matrix
+from mpisub.neighbours.nearest import NearestPicks
 from mpisub.rows import Rows, weighted
+from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 
 LABELLED = np.dtype([("position", "i8"), ("label", "i8"), ("weight", "f8")])
 """A row's number in the data, its nearest pick as an index into the selection, and its weight."""
 
 
-def labelled_rows(run: Run, positions: np.ndarray) -> Iterator[np.ndarray]:
-    """`LABELLED` records of all points, in order, on rank 0."""
+def labelled_rows(run: Run, positions: np.ndarray, least_indexed: int) -> Iterator[np.ndarray]:
+    """`LABELLED` records of all points, in order, on rank 0. All ranks find them."""
 
-    def describe(nearest: Callable[[Rows], np.ndarray], rows: Rows) -> np.ndarray:
-        labels = nearest(rows) if len(rows) else rows.positions
+    def keep(rows: Rows, labels: np.ndarray) -> int:
         weights = weighted(rows, np.ones(len(rows)))
-        return records_of(position=rows.numbers, label=labels, weight=weights)
+        records = records_of(position=rows.numbers, label=labels, weight=weights)
+        state[int(rows.positions[0])] = records
+        return 0
 
-    if run.settings.objective.similarity == "distance":
-        labels = run.comm.on_root(lambda: nearest_in_matrix(run, positions)[0])
-        listed = partial(describe, lambda rows: labels[rows.positions])
-        yield from gathered_points(run, listed, "assigning")
-        return
-    with nearest_picks(run, positions) as search:
-        searched = partial(describe, lambda rows: search(run.problem.normalize(rows)).labels)
-        yield from gathered_points(run, searched, "assigning")
+    with RowState(run.comm, run.plan.scratch) as state:
+        if run.problem.objective.options.on_distances:
+            known = run.comm.on_root(lambda: nearest_in_matrix(run, positions)[0])
+            run.reduce_rows(
+                "assigning", run.points, lambda rows: keep(rows, known[rows.positions]), max
+            )
+        else:
+            picks = NearestPicks(run, positions, least_indexed)
+            picks.reduce("assigning", lambda rows, _, nearest: keep(rows, nearest["label"]), max)
+        yield from state.in_order(LABELLED)
 
 
 def assign(

@@ -9,23 +9,25 @@ import numpy as np
 from mpisub.cluster.resources import peak_memory
 from mpisub.data.saving import RowSaver
 from mpisub.job.results.assign import assign, labelled_rows
-from mpisub.job.results.record import recorded_settings, sample_sizes
+from mpisub.job.results.stored_settings import sample_sizes, stored_settings
 from mpisub.job.setup import Job
 from mpisub.job.stratified import labelled_by_class
 from mpisub.report.result import FORMAT, RankReport, Result
-from mpisub.runtime.run import Run
 from mpisub.solution import Scores
 
 
 def finish(job: Job, data: Any, scores: Scores) -> Result:
     """Every rank gets the result; rank 0 writes the files."""
     run, positions = job.run, scores.positions
-    comm, options, value = run.comm, run.settings.run, float(scores.gains.sum())
+    comm, options, value = run.comm, job.settings.run, float(scores.gains.sum())
     indices = comm.on_root(lambda: run.source.dataset.row_numbers(positions))
     weights = labels = None
     if options.assign and len(positions):
         path = options.assign if isinstance(options.assign, str) else None
-        rows = labelled_by_class(job, positions) if job.classes else labelled_rows(run, positions)
+        if job.classes:
+            rows = labelled_by_class(job, positions)
+        else:
+            rows = labelled_rows(run, positions, job.method.least_indexed)
         weights, labels = assign(rows, indices, path, comm.root)
     if options.save_rows is not None:
         job.team.lead(partial(_save_rows, job, positions, options.save_rows))
@@ -50,7 +52,7 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
             seconds=0.0,
             rounds=run.rounds,
             ranks=[],
-            settings=recorded_settings(run, data, scores.on_sample),
+            settings=stored_settings(job.settings, run, data, scores.on_sample),
             weights=weights,
             labels=labels,
             loss=scores.loss,
@@ -63,7 +65,7 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
         )
 
     result = comm.on_root(describe)
-    ranks = comm.allreduce([_rank_report(run)], lambda first, second: first + second)
+    ranks = comm.allreduce([_rank_report(job)], lambda first, second: first + second)
     result = replace(result, ranks=ranks, seconds=comm.broadcast(comm.clock.elapsed))
     if options.out is not None:
         comm.on_root(lambda: result.save(str(options.out)))
@@ -72,14 +74,14 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
 
 def _save_rows(job: Job, positions: np.ndarray, path: str) -> None:
     console = job.run.console
-    saver = RowSaver(job.run.source.dataset, path, job.run.settings.run.scratch, job.team)
+    saver = RowSaver(job.run.source.dataset, path, job.settings.run.scratch, job.team)
     for notice in saver.save(positions):
         if notice not in console.notices:  # from before the run
             console.alert(notice)
 
 
-def _rank_report(run: Run) -> RankReport:
-    share, clock = run.resources, run.comm.clock
+def _rank_report(job: Job) -> RankReport:
+    share, clock = job.resources, job.run.comm.clock
     seconds = {f"{phase}_seconds": spent for phase, spent in clock.seconds().items()}
     return RankReport(
         peak_rss_bytes=peak_memory(),

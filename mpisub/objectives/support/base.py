@@ -62,6 +62,9 @@ class Objective(ABC):
     sampled: bool = False
     """f is a mean over the points of the evaluation sample, so `exact_gains` takes points."""
 
+    draws_own_sample: bool = False
+    """It is not `sampled`, but takes the size of a sample of its own from ``eval_sample``."""
+
     nonnegative: bool = False
     """The features must not be negative. The caller checks that, and names the place."""
 

@@ -12,11 +12,11 @@ from mpisub.rows import Rows
 
 @dataclass(frozen=True)
 class Dissimilarity:
-    """The benefit of a pick to a point is max(0, the point's ceiling - their cost).
+    """The benefit of a pick to a point is max(0, its cost without a pick - their cost).
 
     With D the squared distance between their coordinates:
 
-        name       coordinates      cost              ceiling
+        name       coordinates      cost              cost without a pick
         distance   the features     D                 the cost to the phantom exemplar
         cosine     of length 1      min(D/2, 1)       1, or 0 for a row of zeros
         gaussian   the features     1 - exp(-D/h²)    1
@@ -44,7 +44,8 @@ class Dissimilarity:
         with np.errstate(over="ignore"):
             return np.asarray(-np.expm1(-squares / self.bandwidth / self.bandwidth))
 
-    def ceilings(self, rows: Rows) -> np.ndarray:
+    def phantom_costs(self, rows: Rows) -> np.ndarray:
+        """Each point's cost without a pick."""
         if self.name == "cosine":
             return np.asarray(rows.features.any(axis=1), np.float64)
         if self.name == "distance" and self.far is None:

@@ -70,3 +70,8 @@ class ObjectiveOptions(Options):
     score_column: Any = option(
         None, column_or_array, "C", "The column of the 'score' term; in Python, also an array."
     )
+
+    @property
+    def on_distances(self) -> bool:
+        """The data is a matrix of distances, and has no features."""
+        return self.similarity == "distance"

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from mpisub.cluster.source import Items
-from mpisub.partition import Purpose, random_subset
 from mpisub.rows import Rows
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.run import Run
@@ -20,6 +19,7 @@ from mpisub.search.certify.feasible import Feasible
 from mpisub.search.certify.planes import Plane, PlaneSearch
 from mpisub.search.pools import pool_size, shortlist_size
 from mpisub.search.shortlist import Shortlist
+from mpisub.seeds import Purpose, random_subset
 from mpisub.solution import Certificate, Solution
 
 MOST_PASSES = 5
@@ -48,11 +48,13 @@ def certify(run: Run, solution: Solution) -> Certificate:
 
 def _loss_bound(run: Run, bound: float) -> float | None:
     """The phantom exemplar only lowers the loss, and rows outside the sample add to its sum."""
-    loss = run.marginals.loss(bound)
-    share = run.sample.count / run.points.shape.n if run.problem.objective.sampled else 1.0
-    if loss is None or (share < 1 and run.settings.weights):  # the sample has weights of its own
+    loss = run.problem.marginals.loss(bound)
+    share = run.problem.sample_count / run.points.shape.n if run.problem.objective.sampled else 1.0
+    if loss is None or (share < 1 and run.weighted):  # the sample has weights of its own
         return None
-    rounding = PAIRWISE_MARGIN * (run.marginals.loss(0.0) or 0.0) + FLOAT64_MARGIN * abs(loss)
+    rounding = PAIRWISE_MARGIN * (run.problem.marginals.loss(0.0) or 0.0) + FLOAT64_MARGIN * abs(
+        loss
+    )
     return max(0.0, loss - rounding) * share
 
 
@@ -62,7 +64,7 @@ class _Prover:
         self.run, self.feasible = run, Feasible(problem.constraint, run.k)
         self.n, self.pool = len(run.everything), pool_size(run.k, run.capacity)
         with run.comm.agreeing():
-            function = run.marginals
+            function = run.problem.marginals
             self.search = PlaneSearch(bounds_for(function), self.feasible)
 
         def start_from() -> tuple[float, float]:

@@ -26,14 +26,14 @@ MOST_POOLS = 4  # in a pass
 FADED = 0.2  # a pool that gains less than this share of the first one's gain is the last
 
 
-def refine(run: Run, solution: Solution) -> Solution:
+def refine(run: Run, solution: Solution, passes: int) -> Solution:
     """``solution`` itself, or a better one in greedy's order."""
     with run.comm.agreeing():
         refiner = _Refiner(run)
     positions = solution.positions
     value = run.comm.on_root(lambda: refiner.function.value(refiner.rows(positions)))
     solution = Solution(positions, value)
-    for turn in range(run.settings.task.refine_passes):
+    for turn in range(passes):
         name = f"refine, pass {turn + 1}"
         record = run.remember(name, partial(refiner.one_pass, name, solution, turn))
         if record["value"] == solution.value:
@@ -46,7 +46,7 @@ class _Refiner:
     def __init__(self, run: Run) -> None:
         problem = run.problem
         self.run, self.rules = run, SwapConstraint(problem.constraint, run.k)
-        self.function = run.marginals
+        self.function = run.problem.marginals
         self.swaps = swaps_for(self.function)
         self.pool = pool_size(run.k, run.capacity)
 
@@ -83,7 +83,8 @@ class _Refiner:
         def best_of(rows: Rows) -> Shortlist:
             scores, wanted, done = np.empty(len(rows)), np.empty(len(rows), np.int64), 0
             for changes in swaps.price_swaps(summary, problem.normalize(rows)):
-                piece = slice(done, done := done + len(changes))
+                piece = slice(done, done + len(changes))
+                done = piece.stop
                 self.rules.forbid(changes, chosen, rows[piece], slots)
                 wanted[piece] = changes.argmax(axis=1)
                 scores[piece] = changes[np.arange(len(changes)), wanted[piece]]

@@ -1,1 +1,0 @@
-"""What is settled before a run: what it can combine, its algorithm, memory and time."""

@@ -1,0 +1,105 @@
+"""What a job asks of a method: the options that it reads, its memory and time, and its work.
+
+A method sees no settings. Its fields are the options that it reads itself, and `serves` names those
+that reach it as parts of the `Problem`. Any other option that bears on the answer is refused.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from mpisub.objectives.support.base import Objective
+from mpisub.objectives.support.protocols import Assigns
+from mpisub.options import flag
+from mpisub.plan.memory import Plan
+from mpisub.plan.task import Task
+from mpisub.plan.time_model import Workload
+from mpisub.rows import Shape
+from mpisub.settings import METHOD_OPTIONS
+from mpisub.solution import Certificate, Scores
+
+if TYPE_CHECKING:
+    from mpisub.runtime.run import Run
+
+LEAST_INDEXED = 256  # with fewer picks, an index does not repay the time to compile its kernels
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """Every rank makes the same calls. Kernels are imported only where they are run."""
+
+    name: str  # in the registry
+    capacity: int | None
+
+    serves: ClassVar[tuple[str, ...]] = ()
+    least_indexed: ClassVar[int] = 0  # picks, from which the nearest is found with an index
+    holds_chosen_rows: ClassVar[bool] = True  # those of --initial and --avoid, on every rank
+    serves_streams: ClassVar[bool] = False  # it can compress a buffer of rows again and again
+    picks_by_gain: ClassVar[bool] = True
+
+    # The options
+
+    def obstacle(self, changed: Iterable[str], objective: Objective) -> str | None:
+        """What it cannot serve, of an objective and the options that are not at their defaults."""
+        taken = {*(each.name for each in fields(self)), *self.serves}
+        refused = [name for name in changed if name in METHOD_OPTIONS and name not in taken]
+        return flag(refused[0]) if refused else None
+
+    def refusal(self, obstacle: str) -> str:
+        return f"--algorithm {self.name} cannot serve {obstacle}; use --algorithm tree"
+
+    def check(self, objective: Objective) -> None:
+        """Refuse the objective, as it is beside the outside rows, if the options do not suit it."""
+        return None
+
+    def unread(self, task: Task) -> dict[str, str]:
+        """The options that it accepts and that do nothing in this run, each with advice."""
+        reasons = {"epsilon": "only --optimizer stochastic and threshold take it"}
+        if not getattr(self, "refine", False):
+            reasons["refine_passes"] = "it needs --refine"
+        return reasons
+
+    def assigns(self, objective: Objective) -> bool:
+        """Whether a row has a nearest pick."""
+        by_nearest = objective.sampled or objective.options.on_distances
+        return by_nearest and isinstance(objective, Assigns)
+
+    # Memory and time
+
+    def normalization(self, shape: Shape, mode: str, objective: Objective) -> str:
+        """The mode of the run's `Normalizer`, given that of --normalize."""
+        return mode
+
+    @abstractmethod
+    def plan(self, task: Task) -> Plan:
+        """Raise InputError if the task does not fit."""
+
+    def plan_scoring(self, task: Task) -> Plan:
+        """For rows that are only scored."""
+        return self.plan(task)
+
+    @abstractmethod
+    def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> Workload:
+        """The work that `mpisub plan` counts. ``rounds`` is known of a run that is over."""
+
+    # The work
+
+    def prepared(self, run: Run) -> Run:
+        """The run, with all that the machines must have in common."""
+        return run
+
+    @abstractmethod
+    def select(self, run: Run) -> Scores: ...
+
+    @abstractmethod
+    def score(self, run: Run, positions: np.ndarray) -> Scores:
+        """Of rows that are already chosen, in their order."""
+
+    def prove(self, run: Run, scores: Scores) -> Certificate | None:
+        """A bound on the optimum, if the options ask for one."""
+        return None

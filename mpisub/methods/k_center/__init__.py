@@ -1,0 +1,1 @@
+"""k-center by the farthest-first traversal. Its loop is in `algorithm`."""

@@ -1,0 +1,135 @@
+"""Euclidean distances. Each rank keeps those of its own rows in a scratch file."""
+
+import operator
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from mpisub.kernels.farthest.oracle import lower_by
+from mpisub.methods.k_center.distances import Distances, Farthest
+from mpisub.methods.k_center.pool import farthest_in_pool, oracle_for
+from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
+from mpisub.neighbours.frame import as_floats
+from mpisub.plan.memory import INDEX_VALUES
+from mpisub.rows import Rows
+from mpisub.runtime.largest import Largest
+from mpisub.runtime.row_state import RowState
+from mpisub.runtime.run import Run
+
+Value = TypeVar("Value")
+
+_FEW_PICKS = 4  # need no index
+
+
+class EuclideanDistances(Distances):
+    def __init__(self, run: Run, state: RowState) -> None:
+        super().__init__(run)
+        self._state, self._indexed = state, INDEX_VALUES // (run.source.shape.d + 1) + 1
+        self._lock = threading.Lock()
+
+    def _pass(
+        self, label: str, work: Callable[[Rows], Value], merge: Callable[[Value, Value], Value]
+    ) -> Value:
+        return self._run.reduce_rows(label, self._run.source, work, merge)
+
+    def _points(self, rows: Rows) -> np.ndarray:
+        return as_floats(self._run.problem.coordinates(rows))
+
+    def central_row(self) -> np.ndarray:
+        def total(rows: Rows) -> np.ndarray:
+            return np.asarray(
+                np.einsum("ij->j", self._run.problem.coordinates(rows), dtype=np.float64)
+            )
+
+        def nearest(rows: Rows) -> tuple[float, int]:
+            least = np.full(len(rows), np.inf)
+            lower_by(self._points(rows), mean[None], least)
+            return float(least.min()), int(rows.positions[least.argmin()])
+
+        mean = self._pass("mean", total, operator.add) / len(self._run.everything)
+        return np.array([self._pass("first pick", nearest, min)[1]])
+
+    def _lower(
+        self, picks: np.ndarray | BallIndex, chosen: np.ndarray, pool: Largest, rows: Rows
+    ) -> int:
+        """Update a block's squared distances, in which -1 marks a chosen row."""
+        first = int(rows.positions[0])
+        least = self._state[first] if first in self._state else np.full(len(rows), np.inf)
+        start, stop = chosen.searchsorted([first, first + len(rows)])
+        least[chosen[start:stop] - first] = -1
+        left, points = np.flatnonzero(least > 0), self._points(rows)
+        some = least[left]
+        points = points if len(left) == len(rows) else points.take(left, axis=0)
+        if isinstance(picks, BallIndex):
+            picks.lower(points, some, np.zeros(len(left), np.int64))
+        else:
+            lower_by(points, picks, some)
+        least[left] = some
+        self._state[first] = least
+        with self._lock:
+            pool.add(least[least >= 0], rows.positions[least >= 0])
+        return 0
+
+    def farthest(self, most: int, enough: float) -> Farthest:
+        run = self._run
+        for rows, positions in self._newly_chosen(self._indexed):
+            points, pool = self._points(rows), Largest(run.capacity)
+            few = len(points) <= _FEW_PICKS
+            picks = points.astype(np.float64) if few else BallIndex(points, np.arange(len(points)))
+            self._pass(run.round_name, partial(self._lower, picks, np.sort(positions), pool), max)
+            del points, picks
+        least, positions = run.comm.allreduce(pool.kept(), self._merged)
+        return run.comm.on_root(lambda: self._traverse(least, positions, most, enough))
+
+    def _merged(self, *pools: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        both = Largest(self._run.capacity)
+        for pool in pools:
+            both.add(*pool)
+        return both.kept()
+
+    def _traverse(
+        self, least: np.ndarray, positions: np.ndarray, most: int, enough: float
+    ) -> Farthest:
+        """A pick is right as long as it beats the pool's last row, and so all rows outside."""
+        run = self._run
+        if not len(positions):
+            return Farthest(positions, least, 0, 0)
+        floor, last = -1.0, 0
+        if len(positions) == run.capacity < len(run.everything):
+            floor, most = float(least.min()), min(most, self._indexed)
+            last = int(np.flatnonzero(least == floor)[-1])
+        with run.comm.clock.phase("io"):
+            rows = run.source.dataset.take(positions)
+        near = enough * enough * (1 - 1e-12)
+        picks, squares, calls = farthest_in_pool(self._points(rows), least, most, max(floor, near))
+        right = np.logical_and.accumulate((squares > floor) | (squares == floor) & (picks <= last))
+        return Farthest(positions[picks[right]], np.sqrt(squares[right]), len(rows), calls)
+
+    def in_order(self, positions: np.ndarray) -> np.ndarray:
+        run, squares = self._run, []
+        with run.comm.agreeing():
+            earlier = SpilledIndexes(run.plan.scratch)
+
+        def add(points: np.ndarray) -> None:
+            earlier.add(BallIndex(points, np.arange(len(points))))
+
+        def measure(some: np.ndarray) -> np.ndarray:
+            points = self._points(run.source.dataset.take(some))
+            oracle = oracle_for(points, earlier.nearest(points)[1], len(points))
+            items, gains = np.arange(len(points)), np.empty(len(points))
+            for item in range(len(points)):
+                oracle.gains(items[item : item + 1], gains[item : item + 1])
+                oracle.take(item)
+            add(points)
+            return gains
+
+        with closing(earlier):
+            for rows, _ in self._waiting_rows(self._indexed):
+                run.comm.on_root(partial(add, self._points(rows)))
+            for some in np.array_split(positions, -(-len(positions) // self._indexed)):
+                squares.append(run.comm.on_root(partial(measure, some)))
+        return np.sqrt(np.concatenate(squares))

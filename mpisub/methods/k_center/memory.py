@@ -1,0 +1,53 @@
+"""The size of the farthest-first traversal's pool, and the bound on its memory."""
+
+from dataclasses import dataclass
+
+from mpisub.plan.memory import (
+    BLOCK_COPIES,
+    INDEX_VALUES,
+    LEAST_BUFFER,
+    MIB,
+    PROCESS_BYTES,
+    MemoryModel,
+)
+from mpisub.rows import BLOCK_BYTES
+
+GUARANTEE = 0.5  # the picks and the farthest row are a radius apart, and two must share a centre
+
+POOL_ROWS, POOL_VALUES = 2**18, 2**24  # the most in the default pool
+WHOLE_VALUES = 2**26  # data of up to this many is one pool, since that needs no further pass
+LEAST_POOL = 256
+
+_PER_ROW = 240  # bytes beside a pool's features: distances and positions in copies, and a tree
+_PER_PICK = 88 + 100  # positions and gains in copies, and an id as a Python object
+
+
+@dataclass(frozen=True)
+class TraversalMemoryModel(MemoryModel):
+    """The capacity is the pool's size. Nothing grows with k but a few numbers for each pick."""
+
+    by_matrix: bool = False  # of distances, which needs no pool
+
+    def batch_rows(self, capacity: int) -> int:
+        return self.shape.rows_in(BLOCK_BYTES)
+
+    def peak(
+        self, capacity: int, buffer: int = LEAST_BUFFER, workers: int = 1, caching: bool = False
+    ) -> int:
+        shape, d = self.shape, self.shape.d + 1
+        rows = 8 if self.by_matrix else min(capacity, shape.n)
+        pool = shape.bytes_in(rows) + self._widened(rows) + rows * (16 * d + _PER_ROW)
+        index = 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
+        passing = 5 * index + workers * (2 * index + (BLOCK_COPIES + 4) * BLOCK_BYTES + 6 * MIB)
+        listed = _PER_PICK * (self.k + self.given)
+        return PROCESS_BYTES + self.reader + pool + passing + listed
+
+    def _capacity_within(self, budget: int, advice: str) -> int:
+        n, d = self.shape.n, self.shape.d
+        if n <= min(POOL_ROWS, WHOLE_VALUES // d) and self.peak(n) <= budget:
+            return n
+        capacity = min(n, max(LEAST_POOL, min(POOL_ROWS, POOL_VALUES // d)))
+        return self._shrunk(capacity, LEAST_POOL, budget, advice)
+
+    def _check(self, capacity: int) -> None:
+        """Any capacity works."""

@@ -1,0 +1,85 @@
+"""The farthest-first traversal as a method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpisub.errors import InputError
+from mpisub.methods.base import Method
+from mpisub.methods.k_center.memory import TraversalMemoryModel
+from mpisub.methods.k_center.workload import TraversalWorkload, usual_passes
+from mpisub.normalize import MOST_DENSIFIED_COLUMNS, normalized_shape
+from mpisub.objectives.support.base import Objective
+from mpisub.plan.memory import Plan
+from mpisub.plan.task import Task
+from mpisub.rows import Shape
+from mpisub.solution import Scores
+
+if TYPE_CHECKING:
+    from mpisub.runtime.run import Run
+
+
+@dataclass(frozen=True)
+class FarthestFirst(Method):
+    radius: float | None
+
+    serves = ("initial", "avoid")
+    serves_streams = True
+    holds_chosen_rows = False  # it reads them as it needs them
+
+    def refusal(self, obstacle: str) -> str:
+        return (
+            "k-center is the exact farthest-first traversal of all rows, which proves its own "
+            f"factor of 2 and takes no {obstacle}; leave that out"
+        )
+
+    def unread(self, task: Task) -> dict[str, str]:
+        reasons = super().unread(task)
+        reasons["seed"] = "the traversal draws nothing. To start it elsewhere, use --initial"
+        if task.objective.options.on_distances:
+            reasons["capacity"] = "on a matrix of distances, it holds one row at a time"
+        return reasons
+
+    def assigns(self, objective: Objective) -> bool:
+        return True
+
+    def normalization(self, shape: Shape, mode: str, objective: Objective) -> str:
+        if mode != "none" or not shape.sparse or objective.options.on_distances:
+            return mode
+        if shape.d > MOST_DENSIFIED_COLUMNS:
+            raise InputError(
+                f"k-center would fill all {shape.d:,} columns of this sparse data (the limit is "
+                f"{MOST_DENSIFIED_COLUMNS:,}); reduce it to fewer columns first, or use logdet"
+            )
+        return "dense"
+
+    def plan(self, task: Task) -> Plan:
+        shape, mode = task.shape, self.normalization(task.shape, task.normalize, task.objective)
+        by_matrix = task.objective.options.on_distances
+        if by_matrix and shape.n != shape.d:
+            raise InputError(
+                "k-center needs a square matrix, with a row for each column, and this one is "
+                f"{shape.n:,} × {shape.d:,}; for rows of features, leave --similarity out"
+            )
+        normalized_shape(shape, mode)  # refuses what is too wide to normalize
+        model = TraversalMemoryModel(
+            shape, task.k, mode != "none", task.initial, task.reader, by_matrix=by_matrix
+        )
+        capacity = self.capacity or (task.saved.capacity if task.saved else None)
+        return model.plan(capacity, task.memory, task.threads, task.available)
+
+    def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TraversalWorkload:
+        return TraversalWorkload(task, plan, usual_passes(task, plan.capacity, rounds))
+
+    def select(self, run: Run) -> Scores:
+        from mpisub.methods.k_center.algorithm import farthest_first
+
+        return farthest_first(run, self.radius)
+
+    def score(self, run: Run, positions: np.ndarray) -> Scores:
+        from mpisub.methods.k_center.algorithm import scores_in_order
+
+        return scores_in_order(run, positions)

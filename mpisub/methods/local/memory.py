@@ -1,0 +1,81 @@
+"""The sizes of selection by locality, and the bound on its memory."""
+
+from dataclasses import dataclass
+
+from mpisub.errors import InputError
+from mpisub.plan.memory import (
+    BLOCK_COPIES,
+    BUFFER_COPIES,
+    INDEX_VALUES,
+    KMEANS_VALUES,
+    LEAST_BUFFER,
+    MIB,
+    PROCESS_BYTES,
+    MemoryModel,
+)
+from mpisub.rows import BLOCK_BYTES
+
+PART = 1280  # the most rows in a part
+DEFAULT_CAPACITY = 2**16
+LEAST_CAPACITY = 64
+NEIGHBOURS = 2**22  # that a machine lists for --certify, for all its rows together
+
+_PER_ROW = 280  # bytes beside a machine's features: records in several copies, and indices
+_PER_PICK = 88  # bytes on rank 0: positions, sizes, costs and machines, old and new, and sorting
+_PER_SCORED_PICK = 64  # positions and gains, in two orders
+_PER_ID = 100  # bytes of a pick's id, as a Python object
+
+
+def part_size(capacity: int) -> int:
+    return min(PART, capacity)
+
+
+def rows_used(n: int, k: int, capacity: int) -> int:
+    """How many rows take part. A sample stands for the data where k is a very small share of it.
+
+    That leaves at least twice as many picks as parts, each of which needs one. The sample
+    is uniform, so it can miss a row of great weight.
+    """
+    return min(n, part_size(capacity) * max(k, 8) // 8)
+
+
+@dataclass(frozen=True)
+class LocalMemoryModel(MemoryModel):
+    """Nothing grows with k but a few numbers for each pick."""
+
+    ids: bool = False
+    certifying: bool = False
+
+    def batch_rows(self, capacity: int) -> int:
+        return min(capacity, self.shape.n)
+
+    def peak(
+        self, capacity: int, buffer: int = LEAST_BUFFER, workers: int = 1, caching: bool = False
+    ) -> int:
+        shape, d = self.shape, self.shape.d + 1
+        capacity, part = min(capacity, shape.n), min(part_size(capacity), shape.n)
+        in_part = 4 * (part + 80) ** 2 + 40 * part * d
+        cutting = 32 * min(KMEANS_VALUES, 3200 * d) + 2 * 32 * 8 * d
+        machine = 2 * shape.bytes_in(capacity) + _PER_ROW * capacity
+        selecting = machine + workers * (in_part + cutting) + _PER_PICK * self.k
+        index = 13 * (min(INDEX_VALUES, self.k * d) + 64 * d)
+        searching = index + workers * (2 * index + BLOCK_COPIES * BLOCK_BYTES + 6 * MIB)
+        scoring = max(5 * index, searching) + _PER_SCORED_PICK * self.k
+        writing = (_PER_PICK + _PER_ID * self.ids) * self.k
+        certifying = self.certifying * (selecting + scoring + 14 * NEIGHBOURS + 32 * MIB)
+        return (
+            PROCESS_BYTES
+            + self.reader
+            + BUFFER_COPIES * min(buffer, shape.bytes_in(shape.n))
+            + max(selecting, scoring, writing, certifying)
+        )
+
+    def _capacity_within(self, budget: int, advice: str) -> int:
+        n = self.shape.n
+        return self._shrunk(min(n, DEFAULT_CAPACITY), min(n, 2 * PART), budget, advice)
+
+    def _check(self, capacity: int) -> None:
+        if capacity < min(LEAST_CAPACITY, self.shape.n):
+            raise InputError(
+                f"--algorithm local needs a capacity of at least {LEAST_CAPACITY}, not {capacity}"
+            )

@@ -1,0 +1,158 @@
+"""TREE as a method, and what it shares with the other algorithms that run greedy on machines."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from mpisub.errors import InputError
+from mpisub.methods.base import LEAST_INDEXED, Method
+from mpisub.methods.tree.memory import Requirements, TreeMemoryModel, memory_model
+from mpisub.methods.tree.sizing import grown_sample, with_small_samples
+from mpisub.methods.tree.workload import TreeWorkload
+from mpisub.objectives.support.base import Objective
+from mpisub.plan.memory import Plan
+from mpisub.plan.rounds import plan_rounds
+from mpisub.plan.task import Task
+from mpisub.solution import Answer, Certificate, Scores, Solution
+
+if TYPE_CHECKING:
+    from mpisub.runtime.run import Run
+
+OTHER_ROWS = ("initial", "represent", "avoid", "query")
+CONSTRAINTS = ("cost_column", "budget", "group_column", "per_group", "constraint")
+
+
+@dataclass(frozen=True)
+class GreedyMethod(Method):
+    """It asks an objective's oracle for gains on an evaluation sample."""
+
+    eval_sample: int | str | None
+    optimizer: str
+    refine: bool
+    refine_passes: int
+    certify: bool
+
+    serves: ClassVar[tuple[str, ...]] = (*OTHER_ROWS, "sample_weight", *CONSTRAINTS)
+    least_indexed = LEAST_INDEXED
+    on_whole_machines: ClassVar[bool] = True  # each machine runs the optimizer to its end
+
+    @abstractmethod
+    def search(self, run: Run) -> Answer:
+        """The algorithm itself."""
+
+    def requirements(self, task: Task) -> Requirements:
+        return Requirements()
+
+    def check(self, objective: Objective) -> None:
+        """Most ways to search, and every bound, rest on a monotone and submodular objective."""
+        lacks = "monotone" if objective.submodular else "submodular"
+        cause = f"this objective, which is not {lacks}"
+        if objective.monotone and objective.submodular:
+            if self.optimizer != "random-greedy":
+                return
+            cause = "--optimizer random-greedy"
+        elif self.refine or self.certify:
+            name = "--refine" if self.refine else "--certify"
+            raise InputError(f"{name} cannot serve {cause}; leave it out")
+        if self.optimizer in ("stochastic", "threshold"):
+            raise InputError(
+                f"--optimizer {self.optimizer} cannot serve {cause}; use lazy or random-greedy"
+            )
+        if not self.on_whole_machines:
+            raise InputError(super().refusal(cause))
+
+    def unread(self, task: Task) -> dict[str, str]:
+        reasons = super().unread(task)
+        if self.optimizer in ("stochastic", "threshold"):
+            del reasons["epsilon"]
+        if not any(term.sampled or term.draws_own_sample for term, _ in task.objective.terms):
+            reasons["eval_sample"] = "this objective is computed exactly, without a sample"
+        return reasons
+
+    def _model(self, task: Task, eval_sample: int | str | None) -> TreeMemoryModel:
+        searches = self.refine or self.certify
+        return memory_model(task, self.name, self.requirements(task), eval_sample, searches)
+
+    def _plan(self, task: Task, capacity: int | None, eval_sample: int | str | None) -> Plan:
+        plan = self._model(task, eval_sample).plan(
+            capacity, task.memory, task.threads, task.available
+        )
+        return replace(plan, eval_sample=eval_sample)
+
+    def _capacity(self, task: Task) -> int | None:
+        """The one that was asked for, or a checkpoint's own."""
+        saved = task.saved and task.saved.capacity
+        if self.capacity or not saved:
+            return self.capacity
+        return saved if self._model(task, self.eval_sample).fits(saved, task.memory) else None
+
+    def plan(self, task: Task) -> Plan:
+        capacity, eval_sample = self._capacity(task), self.eval_sample
+        if eval_sample is None and (task.saved is None or task.saved.grown_sample):
+            grown = grown_sample(task)
+            if grown and self._model(task, grown).fits(capacity, task.memory):
+                eval_sample = grown
+        return self._plan(task, capacity, eval_sample)
+
+    def plan_scoring(self, task: Task) -> Plan:
+        return self._plan(task, self.capacity, self.eval_sample)
+
+    def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TreeWorkload:
+        raise InputError(
+            f"--algorithm {self.name} is a baseline, and has no model of its time; plan for tree"
+        )
+
+    def prepared(self, run: Run) -> Run:
+        from mpisub.runtime.ground_set import evaluation_sample, with_prepared_objective
+
+        run = replace(run, problem=replace(run.problem, sample=evaluation_sample(run)))
+
+        def compile_kernels() -> None:
+            run.problem.solve(run.source.dataset.read(0, 1), np.arange(2), np.zeros(1, np.uint64))
+
+        return with_prepared_objective(run, run.problem.objective.prepare, compile_kernels)
+
+    def select(self, run: Run) -> Scores:
+        solution, guarantee = self.search(run)
+        if self.refine:
+            from mpisub.search.refine.passes import refine
+
+            solution = refine(run, solution, self.refine_passes)
+        return replace(self.score(run, solution.positions), guarantee=guarantee)
+
+    def score(self, run: Run, positions: np.ndarray) -> Scores:
+        from mpisub.methods.tree.scoring import scores_in_order
+
+        return scores_in_order(run, positions, self.least_indexed)
+
+    def prove(self, run: Run, scores: Scores) -> Certificate | None:
+        if not self.certify:
+            return None
+        from mpisub.search.certify.passes import certify
+
+        return certify(run, Solution(scores.positions))
+
+
+class Tree(GreedyMethod):
+    serves_streams = True
+
+    def search(self, run: Run) -> Answer:
+        from mpisub.methods.tree.algorithm import tree
+
+        return tree(run)
+
+    def plan(self, task: Task) -> Plan:
+        plan = super().plan(task)
+        allowed = not task.one_sample and (task.saved is None or task.saved.small_samples)
+        if plan.eval_sample is not None or not allowed:
+            return plan
+        capacity = self._capacity(task)
+        return with_small_samples(task, plan, capacity, lambda sample: self._model(task, sample))
+
+    def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TreeWorkload:
+        wide = self._model(task, plan.eval_sample).footprint.optional_per_item > 0
+        return TreeWorkload(task, plan, plan_rounds(task.shape.n, plan.capacity, task.k), wide=wide)

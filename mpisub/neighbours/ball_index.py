@@ -1,0 +1,95 @@
+"""Indexes that find the exact nearest of some picks, in fixed memory for any number of them."""
+
+import os
+import pickle
+
+import numpy as np
+
+from mpisub import files
+from mpisub.kernels.local.nearest import Balls, search
+from mpisub.kernels.rows.counting_sort import group
+from mpisub.kernels.simd.tile import PANEL
+from mpisub.neighbours.cut import cut
+from mpisub.neighbours.frame import Frame, panels_of
+
+BALL = 3 * PANEL  # the most picks in a ball
+_MOST_POINTS, _MOST_VALUES = 2048, 2**18  # that are searched at once
+
+
+class BallIndex:
+    def __init__(self, picks: np.ndarray, labels: np.ndarray) -> None:
+        """``picks`` are coordinates. Of equal ones, only the first is kept."""
+        picks = np.ascontiguousarray(picks)
+        whole_rows = picks.view(f"V{picks.shape[1] * picks.itemsize}")[:, 0]
+        distinct = np.sort(np.unique(whole_rows, return_index=True)[1])
+        picks, labels = picks.take(distinct, axis=0), labels[distinct]
+        self._frame = frame = Frame.of(picks)
+        items, ones = frame.items(picks), np.ones(len(picks), np.int64)
+        ball_of = cut(lambda some: picks.take(some, axis=0), ones, BALL, np.random.default_rng(0))
+        order, bounds = group(ball_of, int(ball_of.max()) + 1)
+        starts = np.concatenate([[0], (-(-np.diff(bounds) // PANEL)).cumsum()])
+        members = np.full(starts[-1] * PANEL, -1)
+        lanes = np.empty_like(members)  # spare lanes repeat a ball's last pick
+        centres = np.empty((len(starts) - 1, picks.shape[1]), np.float32)
+        radii, norms = np.empty(len(centres)), np.empty(len(centres))
+        for ball, own in enumerate(np.split(order, bounds[1:-1])):
+            first, end = starts[ball : ball + 2] * PANEL
+            lanes[first:end] = own[-1]
+            members[first : first + len(own)] = lanes[first : first + len(own)] = own
+            inside = items[own, :-1].astype(np.float64)
+            centres[ball] = inside.mean(axis=0)
+            norms[ball] = -2.001 * items[own, -1].min()
+            inside -= centres[ball]
+            radii[ball] = np.sqrt(np.einsum("ij,ij->i", inside, inside).max())
+        radii += 2.0**-22 * np.sqrt(norms)  # the picks were rounded to float32
+        self._balls = Balls(
+            Frame(np.zeros(picks.shape[1]), 1.0).items(centres), radii, norms, starts,
+            panels_of(items, lanes), members, picks.astype(np.float64), labels, frame.scale,
+        )  # fmt: skip
+
+    def lower(self, points: np.ndarray, least: np.ndarray, labels: np.ndarray) -> int:
+        """Update the points' ``least`` squared distances and ``labels``. Count the pairs tried."""
+        pairs, step = 0, min(_MOST_POINTS, _MOST_VALUES // points.shape[1] + 1)
+        for start in range(0, len(points), step):
+            some = slice(start, start + step)
+            items, wide = self._frame.items(points[some]), np.array(points[some], np.float64)
+            pairs += search(self._balls, wide, items, panels_of(items), least[some], labels[some])
+        return pairs
+
+
+class SpilledIndexes:
+    """One `BallIndex` in memory, and any more in a scratch file. Threads may search at once."""
+
+    def __init__(self, scratch: str | None) -> None:
+        self._file, self._scratch = files.scratch_file(scratch), scratch
+        self._held: BallIndex | None = None
+        self._names: list[int] = []
+        self._ends = [0]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(self, index: BallIndex, name: int = 0) -> None:
+        self._names.append(name)
+        if self._held is None:
+            self._held = index
+            return
+        data = np.frombuffer(pickle.dumps(index, protocol=5), np.uint8)
+        files.append(self._file, data, self._scratch)
+        self._ends.append(self._ends[-1] + len(data))
+
+    def _index(self, at: int) -> BallIndex:
+        if at == 0 and self._held is not None:
+            return self._held
+        start, end = self._ends[at - 1 : at + 1]
+        index: BallIndex = pickle.loads(os.pread(self._file.fileno(), end - start, start))
+        return index
+
+    def nearest(self, points: np.ndarray, skipped: int = -1) -> tuple[np.ndarray, np.ndarray, int]:
+        """Each point's nearest pick, its squared distance, and the number of pairs compared.
+
+        The indexes that were added under the name ``skipped`` are left out.
+        """
+        labels, least = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+        searched = (at for at, name in enumerate(self._names) if name != skipped)
+        return labels, least, sum(self._index(at).lower(points, least, labels) for at in searched)

@@ -1,0 +1,147 @@
+"""Cutting points into parts by place: recursive k-means on samples, then packing the leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mpisub.kernels.local.kmeans import chain, lloyd, nearest_centres
+from mpisub.kernels.rows.counting_sort import group
+from mpisub.neighbours.frame import Frame, panels_of
+from mpisub.plan.memory import KMEANS_VALUES
+
+Coordinates = Callable[[np.ndarray], np.ndarray]
+"""The coordinates of the points with these indices."""
+
+MOST_WAYS = 32
+SAMPLE_PER_WAY = 100
+LLOYD_STEPS = 6
+FILL = 0.6  # a way's planned share of the limit; k-means makes some larger and some smaller
+_DEEPEST = 24  # levels; deeper ones would only peel off outliers
+_BLOCK_VALUES = 2**17  # coordinates that are labelled at once
+
+
+@dataclass(frozen=True)
+class Node:
+    """Centres, and below each a further node or the number of a leaf."""
+
+    frame: Frame
+    centres: np.ndarray
+    children: list[Node | int]
+
+    def split(self, coordinates: Coordinates, members: np.ndarray) -> list[np.ndarray]:
+        """The members that are nearest to each centre."""
+        labels, step = np.empty(len(members), np.int64), _BLOCK_VALUES // len(self.frame.centre) + 1
+        for start in range(0, len(members), step):
+            items = self.frame.items(coordinates(members[start : start + step]))
+            nearest_centres(self.centres, panels_of(items), labels[start : start + step])
+        order, bounds = group(labels, len(self.centres))
+        return [members[order[start:stop]] for start, stop in pairwise(bounds.tolist())]
+
+
+def kmeans_tree(
+    coordinates: Coordinates, weights: np.ndarray, limit: float, random: np.random.Generator
+) -> tuple[Node | int, list[np.ndarray]]:
+    """A tree, and the points in each of its leaves.
+
+    A leaf weighs at most ``limit``, unless k-means cannot tell its points apart.
+    """
+    leaves: list[np.ndarray] = []
+    top: list[Node | int] = []
+    waiting = [(top, np.arange(len(weights)), 0)]
+    while waiting:  # depth first, so that leaves with near numbers lie near each other
+        siblings, members, depth = waiting.pop()
+        ends = weights[members].cumsum()
+        if len(members) > 1 and ends[-1] > limit and depth < _DEEPEST:
+            ways = min(MOST_WAYS, len(members), max(2, round(ends[-1] / (FILL * limit))))
+            node = _fitted(coordinates, members, ends, ways, random)
+            parts = node.split(coordinates, members)
+            if max(map(len, parts)) < len(members):
+                siblings.append(node)
+                waiting += [(node.children, part, depth + 1) for part in reversed(parts)]
+                continue
+        siblings.append(len(leaves))
+        leaves.append(members)
+    return top[0], leaves
+
+
+def _fitted(
+    coordinates: Coordinates,
+    members: np.ndarray,
+    ends: np.ndarray,
+    ways: int,
+    random: np.random.Generator,
+) -> Node:
+    """K-means on a sample that is drawn in proportion to the weights, whose sums are ``ends``."""
+    d = coordinates(members[:1]).shape[1]
+    count = max(ways, min(SAMPLE_PER_WAY * ways, len(members), KMEANS_VALUES // d))
+    marks = (random.permutation(count) + random.random()) * (ends[-1] / count)
+    points = coordinates(members[np.searchsorted(ends[:-1], marks, "right")])
+    frame = Frame.of(points)
+    items = frame.items(points)
+    centres, order = items[:ways].copy(), np.arange(ways)
+    lloyd(items, panels_of(items), centres, LLOYD_STEPS)
+    chain(centres, order)  # so that leaves which are packed together lie together
+    return Node(frame, centres[order], [])
+
+
+def leaves_of(tree: Node | int, points: np.ndarray) -> np.ndarray:
+    """The leaf that each point falls in."""
+    labels, waiting = np.empty(len(points), np.int64), [(tree, np.arange(len(points)))]
+    while waiting:
+        node, members = waiting.pop()
+        if isinstance(node, int):
+            labels[members] = node
+        elif len(members):
+            parts = node.split(lambda some: points.take(some, axis=0), members)
+            waiting += zip(node.children, parts, strict=True)
+    return labels
+
+
+def nearest_among(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Each point's nearest of those at ``centres``, as an index into that, and up to rounding."""
+    items, labels = Frame.of(points).items(points), np.empty(len(points), np.int64)
+    nearest_centres(items[centres], panels_of(items), labels)
+    return labels
+
+
+def packed(leaf_ends: np.ndarray, limit: int, point_ends: np.ndarray | None = None) -> np.ndarray:
+    """The bounds of parts that weigh at most ``limit``, in the running sum of the weights.
+
+    A part takes as many whole leaves as fit. A heavier leaf is cut between its points, whose own
+    running sum is ``point_ends``. If each weighs 1, as by default, then two parts in a row exceed
+    the limit.
+    """
+    bounds = [0]
+    while (start := bounds[-1]) < leaf_ends[-1]:
+        end = start + limit
+        for ends in (leaf_ends, point_ends):
+            fitting = 0 if ends is None else int(np.searchsorted(ends, end, "right"))
+            if ends is not None and fitting and ends[fitting - 1] > start:
+                end = int(ends[fitting - 1])
+                break
+        bounds.append(end)
+    return np.array(bounds)
+
+
+def parts_by_leaf(leaves: np.ndarray, weights: np.ndarray, limit: int) -> np.ndarray:
+    """Each point's part, given its leaf and its whole weight, which is from 1 to ``limit``."""
+    order, starts = group(leaves, int(leaves.max()) + 1)
+    ends = weights[order].cumsum()
+    bounds = packed(np.concatenate([[0], ends])[starts], limit, ends)
+    parts = np.empty(len(leaves), np.int64)
+    parts[order] = np.searchsorted(bounds[1:], ends)
+    return parts
+
+
+def cut(
+    coordinates: Coordinates, weights: np.ndarray, limit: int, random: np.random.Generator
+) -> np.ndarray:
+    """Each point's part. No part weighs more than ``limit``."""
+    leaves = np.empty(len(weights), np.int64)
+    for leaf, members in enumerate(kmeans_tree(coordinates, weights, limit, random)[1]):
+        leaves[members] = leaf
+    return parts_by_leaf(leaves, weights, limit)

@@ -1,0 +1,91 @@
+"""The data as an objective sees it: normalized, in blocks, with an evaluation sample."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mpisub.cluster.source import Source
+from mpisub.data.store import spans
+from mpisub.normalize import normalized_shape
+from mpisub.objectives.support.base import GroundSet, Objective, Points
+from mpisub.objectives.support.distances import squared_reach
+from mpisub.plan.task import sample_size
+from mpisub.rows import Rows
+from mpisub.runtime.run import Run
+from mpisub.runtime.sampling import sample_of_points
+from mpisub.seeds import Purpose, random_subset
+
+
+def _all_rows(run: Run, source: Source) -> Points:
+    def blocks() -> Iterator[Rows]:
+        for start, stop in spans(source.shape.n, run.block_rows(source)):
+            yield run.problem.normalize(source.dataset.read(start, stop))
+
+    return Points(source.shape.n, blocks)
+
+
+def evaluation_sample(run: Run) -> Points:
+    """Rank 0 can read it."""
+    count = sample_size(run.plan.eval_sample, run.points.shape.n)
+    if count == run.points.shape.n:
+        return _all_rows(run, run.points)
+    sample = sample_of_points(run, count, Purpose.EVALUATION_SAMPLE)
+
+    def blocks() -> Iterator[Rows]:
+        for start, stop in spans(count, run.block_rows(run.points)):
+            rows = run.points.take_with_help(sample.positions[start:stop])
+            yield run.problem.normalize(sample.weighed(rows))
+
+    return Points(count, blocks)
+
+
+def with_prepared_objective(
+    run: Run, prepare: Callable[[GroundSet], None], compile_kernels: Callable[[], None]
+) -> Run:
+    """Rank 0 prepares the objective for all. It also compiles first, for the others to load."""
+    problem = run.problem
+    diameter = _squared_diameter(run) if problem.objective.options.phantom == "far" else None
+
+    def prepared() -> Objective:
+        prepare(_ground_set(run, diameter))
+        if run.comm.size > 1:
+            compile_kernels()
+        return problem.objective
+
+    return replace(run, problem=replace(problem, objective=run.comm.on_root(prepared)))
+
+
+def _ground_set(run: Run, diameter: float | None) -> GroundSet:
+    problem, items = run.problem, run.source.dataset
+
+    def draw(count: int) -> Rows:
+        positions = random_subset(items.shape.n, count, run.seed, Purpose.OBJECTIVE)
+        return problem.normalize(items.take(positions))
+
+    return GroundSet(
+        shape=normalized_shape(items.shape, problem.normalize.mode),
+        items=_all_rows(run, run.source),
+        sample=problem.sample or _all_rows(run, run.points),
+        draw=draw,
+        seed=run.seed,
+        eval_sample=run.plan.eval_sample,
+        kind=items.kind,
+        weighted=items.weighted,
+        column_name=items.column_name,
+        squared_diameter=diameter,
+        weighted_points=run.weighted,
+        query=None if problem.query is None else problem.normalize(problem.query),
+    )
+
+
+def _squared_diameter(run: Run) -> float:
+    """A bound on the squared distance between any two rows, from a pass of all ranks."""
+    normalize = run.problem.normalize
+    first = normalize(run.fetch(np.zeros(1, np.int64)))
+
+    def reach(rows: Rows) -> float:
+        return squared_reach(first, normalize(rows))
+
+    sources = [run.source] if run.points is run.source else [run.source, run.points]
+    return 4 * max(run.reduce_rows("measuring", source, reach, max) for source in sources)

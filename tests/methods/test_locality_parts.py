@@ -1,0 +1,165 @@
+"""The kernels and building blocks of selection by locality, each against a plain twin."""
+
+from contextlib import closing
+
+import naive_kmedoids as naive
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from mpisub.cluster.record_file import RecordFile
+from mpisub.cluster.records import records_of
+from mpisub.kernels.local.kmeans import lloyd
+from mpisub.kernels.local.lagrangian import savings, subgradient
+from mpisub.methods.local.part import Part
+from mpisub.methods.local.picks import Largest
+from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
+from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of
+from mpisub.neighbours.frame import Frame, panels_of
+from mpisub.objectives.support.dissimilarity import Dissimilarity
+from mpisub.rows import Rows
+
+seeds = st.integers(0, 2**32)
+
+
+def awkward(random, n, d):
+    """Points with some of: copies, ties, an offset, outliers, far clusters and a tiny unit."""
+    points = random.normal(size=(n, d))
+    if random.random() < 0.3:
+        points = points.round()
+    if random.random() < 0.3:
+        points = points[random.integers(max(1, n // 4), size=n)]
+    if random.random() < 0.3:
+        points[random.integers(n, size=2)] *= 10.0 ** random.integers(3, 30)
+    if random.random() < 0.3:
+        points += 10.0 ** random.integers(2, 10) * random.integers(2, size=(n, 1))
+    return points * random.choice([1, 1, 1e-60, 1e60])
+
+
+def part_of(points, name):
+    dissimilarity = Dissimilarity(name, 2.5)
+    coordinates = dissimilarity.coordinates(Rows(np.arange(len(points)), points))
+    return Part(coordinates, dissimilarity), naive.costs(points, points, name, 2.5)
+
+
+@pytest.mark.parametrize("name", ["distance", "cosine", "gaussian"])
+@pytest.mark.parametrize(("n", "d"), [(1, 3), (2, 2), (63, 15), (64, 16), (150, 37)])
+def test_costs_are_the_twins(name, n, d):
+    part, matrix = part_of(np.random.default_rng(n).normal(size=(n, d)) / d**0.5, name)
+    for medoid in range(n):
+        nearest, costs = part.swap(medoids := np.array([medoid]))
+        assert matrix[medoids[0]].sum() == pytest.approx(matrix.sum(axis=1).min(), 1e-5, 1e-6)
+        assert costs == pytest.approx(matrix[medoids[0]], abs=5e-6) and not nearest.any()
+
+
+@pytest.mark.parametrize("apart", [1e3, 1e6, 1e12])
+def test_near_rows_keep_their_distance_far_from_the_centre(apart):
+    random = np.random.default_rng(0)
+    points = random.normal(size=(200, 20)) + apart * (np.arange(200) % 3)[:, None]
+    part, matrix = part_of(points, "distance")
+    nearest, costs = part.swap(medoids := np.arange(30))
+    assert costs == pytest.approx(matrix[medoids].min(axis=0), rel=2e-2)
+    assert (medoids[nearest] % 3 == np.arange(200) % 3).all()
+
+
+@pytest.mark.parametrize("name", ["distance", "cosine", "gaussian"])
+def test_greedy_ranks_the_rows_as_its_twin_does(name):
+    part, matrix = part_of(np.random.default_rng(1).normal(size=(140, 6)), name)
+    gains, twins = np.sort(part.greedy_gains()[0]), np.sort(naive.greedy_gains(matrix))
+    assert gains[-20:] == pytest.approx(twins[-20:], rel=1e-4)  # later, pairs of rows tie
+    assert gains[:-1].sum() == pytest.approx(twins[:-1].sum(), rel=1e-5)
+
+
+@settings(max_examples=30)
+@given(seeds, st.integers(2, 90), st.integers(1, 12))
+def test_a_sweep_makes_the_twins_swaps(seed, n, k):
+    """Whole coordinates make every cost exact; a wide range makes ties between swaps rare."""
+    random = np.random.default_rng(seed)
+    part, matrix = part_of(random.integers(-500, 500, (n, 4)).astype(float), "distance")
+    medoids = random.permutation(n)[:k]
+    twins = naive.eager_sweep(matrix, medoids)
+    assume(twins is not None)
+    nearest, costs = part.swap(medoids)
+    assert sorted(medoids) == sorted(twins)
+    assert costs.tolist() == matrix[medoids].min(axis=0).tolist()
+    assert costs.tolist() == matrix[medoids[nearest], np.arange(n)].tolist()
+
+
+def test_lloyds_steps_are_the_twins():
+    points = np.random.default_rng(0).normal(size=(300, 19))
+    items = Frame(np.zeros(19), 1.0).items(points)
+    centres, twins = items[:7].copy(), points[:7]
+    lloyd(items, panels_of(items), centres, 3)
+    for _ in range(3):
+        labels = naive.costs(points, twins).argmin(axis=1)
+        twins = np.array([points[labels == way].mean(axis=0) for way in range(7)])
+    assert centres[:, :-1] == pytest.approx(twins, abs=1e-5)
+
+
+@settings(max_examples=60)
+@given(seeds, st.integers(1, 900), st.integers(1, 20), st.integers(1, 3))
+def test_the_index_finds_the_first_nearest_pick(seed, k, d, pieces):
+    points = awkward(np.random.default_rng(seed), k + 200, d)
+    picks, points = points[:k], points[k // 2 :]
+    with closing(SpilledIndexes(None)) as indexes:
+        for labels in np.array_split(np.arange(k), min(k, pieces)):
+            indexes.add(BallIndex(picks[labels], labels))
+        labels, squares, _ = indexes.nearest(points)
+    matrix = sum((points[:, None, at] - picks[:, at]) ** 2 for at in range(d))
+    assert squares.tolist() == matrix.min(axis=1).tolist()
+    assert labels.tolist() == matrix.argmin(axis=1).tolist()
+
+
+def test_the_index_skips_most_picks_in_few_dimensions():
+    picks, points = np.split(np.random.default_rng(0).random((21_000, 3)), [20_000])
+    least, labels = np.full(1000, np.inf), np.zeros(1000, np.int64)
+    assert BallIndex(picks, np.arange(20_000)).lower(points, least, labels) < 0.1 * 20_000 * 1000
+
+
+@settings(max_examples=40)
+@given(seeds, st.integers(1, 2000), st.integers(8, 300), st.booleans())
+def test_parts_fit_their_limit_and_are_few(seed, n, limit, weighted):
+    random = np.random.default_rng(seed)
+    points, weights = awkward(random, n, 3), random.integers(1, 1 + (limit if weighted else 1), n)
+    sizes = np.bincount(cut(points.__getitem__, weights, limit, random), weights)
+    assert 0 < sizes.min() <= sizes.max() <= limit
+    assert weighted or (sizes[1:] + sizes[:-1] > limit).all()
+
+
+def test_a_cut_keeps_neighbours_together_and_routes_its_points_again():
+    random = np.random.default_rng(0)
+    points = random.random((5000, 2))
+    tree, leaves = kmeans_tree(points.__getitem__, np.ones(5000, np.int64), 100, random)
+    routed = leaves_of(tree, points)
+    assert all((routed[members] == leaf).all() for leaf, members in enumerate(leaves))
+    assert max(np.ptp(points[members], axis=0).max() for members in leaves if len(members)) < 0.3
+
+
+@given(seeds, st.integers(1, 50), st.integers(1, 9))
+def test_the_largest_of_a_stream_do_not_depend_on_its_order(seed, k, pieces):
+    random = np.random.default_rng(seed)
+    values, largest = random.integers(5, size=60).astype(float), Largest(k)
+    for positions in np.array_split(random.permutation(60), pieces):
+        largest.add(values[positions], positions)
+    assert sorted(largest.kept()[1]) == sorted(np.argsort(-values, kind="stable")[:k])
+
+
+@given(seeds, st.integers(1, 300), st.integers(1, 400))
+def test_records_come_back_in_order(seed, count, held):
+    positions = np.random.default_rng(seed).permutation(1000)[:count]
+    records = records_of(position=positions, half=positions / 2)
+    file = RecordFile(records.dtype, count, 1000, held, None)
+    for piece in np.array_split(records, 7):
+        file.add(piece)
+    assert np.concatenate(list(file)).tolist() == sorted(records.tolist())
+
+
+def test_the_lagrangian_sums_are_the_twins():
+    random = np.random.default_rng(0)
+    matrix = naive.costs(*[random.normal(size=(50, 3))] * 2)
+    neighbours, costs = matrix.argsort(axis=1)[:, :9], np.sort(matrix, axis=1)[:, :9].copy()
+    multipliers, opened = costs[:, -1] * random.random(50), random.random(50) < 0.3
+    lists, under = (neighbours.astype(np.uint32), costs, multipliers), multipliers[:, None] - matrix
+    assert savings(*lists) == pytest.approx(under.clip(min=0).sum(axis=0))
+    assert subgradient(*lists, opened).tolist() == (1 - (under > 0)[:, opened].sum(axis=1)).tolist()
