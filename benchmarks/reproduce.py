@@ -17,7 +17,7 @@ from paper_data import DataSet, Shelf
 from mpisub import files
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.launcher import say_once
-from mpisub.cluster.world import joined
+from mpisub.cluster.world import ranks_of
 from mpisub.errors import InputError, MpisubError
 from mpisub.report.console import Console
 from mpisub.report.figures import new_figure, save
@@ -161,7 +161,7 @@ def main() -> int:
     if asked.trials < 1 or not set(asked.panels) <= set("abcdef"):
         parser.error("--trials must be at least 1, and --panels some of the letters abcdef")
     try:
-        with joined() as comm:
+        with ranks_of() as comm:
             complete = reproduce(
                 comm, asked.data, asked.out, asked.panels, asked.trials, asked.full
             )

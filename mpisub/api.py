@@ -32,12 +32,12 @@ def select(
     Bad data or settings raise `InputError` on every rank. On several ranks any other exception
     ends the whole job, because the other ranks would wait for ever.
     """
-    from mpisub.cluster.world import joined
+    from mpisub.cluster.world import ranks_of
 
     keywords = {"k": k, "objective": objective, "capacity": capacity, "quiet": quiet}
     if not isinstance(seed, int) or seed != 0:  # the default is no option that was asked for
         keywords["seed"] = seed
-    with joined(comm) as ranks:
+    with ranks_of(comm) as ranks:
         from mpisub.job import commands
 
         return commands.select(ranks, data, keywords | options)
@@ -50,9 +50,9 @@ def score(data: Any, rows: Any, *, comm: Any = None, quiet: bool = True, **optio
     ``rows`` is a `Result`, a list of row numbers, or the path of either. A result brings its
     settings, which keywords override. With ``certify=True`` the optimum is bounded as well.
     """
-    from mpisub.cluster.world import joined
+    from mpisub.cluster.world import ranks_of
 
-    with joined(comm) as ranks:
+    with ranks_of(comm) as ranks:
         from mpisub.job import commands
 
         return commands.score(ranks, data, rows, {"quiet": quiet} | options)

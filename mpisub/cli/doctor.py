@@ -2,7 +2,7 @@
 
 import click
 
-from mpisub.cluster.world import joined
+from mpisub.cluster.world import ranks_of
 
 
 @click.command()
@@ -15,7 +15,7 @@ def doctor(scratch: str | None) -> int:
     """
     from mpisub.job.hosts.doctor import examine
 
-    with joined() as comm:
+    with ranks_of() as comm:
         findings = examine(comm, scratch)
     if not comm.root:
         return 0  # or the launcher might end rank 0 before it has spoken

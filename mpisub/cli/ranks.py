@@ -8,7 +8,7 @@ from typing import Any
 
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.launcher import find_launcher
-from mpisub.cluster.world import GET_MPI, comm_world, joined, library
+from mpisub.cluster.world import GET_MPI, comm_world, library, ranks_of
 from mpisub.report.console import Console
 from mpisub.runtime.checkpoint import stop_requested
 
@@ -22,7 +22,7 @@ def launched(options: dict[str, Any]) -> Iterator[Communicator]:
         _stop_at_warning_signal()
     if not options.get("quiet") and find_launcher() is None and library() is None:
         Console(True).notice(f"no MPI library was found, so this is one process; {GET_MPI}")
-    with joined() as comm:
+    with ranks_of() as comm:
         yield comm
 
 

@@ -126,7 +126,7 @@ def comm_world() -> Any:
 
 
 @contextmanager
-def joined(mpi_comm: Any = None) -> Iterator[Communicator]:
+def ranks_of(mpi_comm: Any = None) -> Iterator[Communicator]:
     """A communicator on a private copy of ``mpi_comm``, by default the world.
 
     An error that the ranks have agreed on is raised on every rank. Any other would leave ranks

@@ -195,9 +195,9 @@ class SubsetSelector:
 
     def _on_root(self, compute: Callable[[], Any]) -> Any:
         """Only rank 0's data counts, and every rank gets what comes of it."""
-        from mpisub.cluster.world import joined
+        from mpisub.cluster.world import ranks_of
 
-        with joined(vars(self)["comm"]) as comm:
+        with ranks_of(vars(self)["comm"]) as comm:
             return comm.on_root(compute)
 
     def _keep(self, result: Result, picks: Any, width: int | None, names: Any) -> Self:

@@ -158,7 +158,7 @@ def test_the_probe_finds_no_more_bandwidth_than_the_cable_has(hosts):
     program = """
 from mpisub.cluster import probe, world
 probe.EXCHANGED_BYTES //= 2
-with world.joined() as comm:
+with world.ranks_of() as comm:
     found = probe.try_collectives(comm)
 if comm.root:
     print(found.bandwidth)"""

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from mpisub import InputError
 from mpisub.cluster.resources import divide
+from mpisub.methods.tree.memory import TreeMemoryModel
 from mpisub.objectives.support.base import Footprint
 from mpisub.options import size
-from mpisub.methods.tree.memory import TreeMemoryModel
 from mpisub.plan.memory import MIB
 from mpisub.plan.rounds import guarantee, plan_rounds, two_round_capacity
 from mpisub.rows import Shape

@@ -5,14 +5,14 @@ import time
 import numpy as np
 
 from mpisub.cluster import communicator
-from mpisub.cluster.world import joined
+from mpisub.cluster.world import ranks_of
 
 
 def part(sender, receiver):
     return np.random.default_rng([sender, receiver]).bytes(sender * 1000 + receiver * sender)
 
 
-with joined() as comm:
+with ranks_of() as comm:
     ranks = range(comm.size)
     assert comm.allgather(comm.rank) == list(ranks)
     parts = [part(comm.rank, receiver) for receiver in ranks]

@@ -11,14 +11,14 @@ import launch
 
 import mpisub
 from mpisub.cluster.launcher import find_launcher
-from mpisub.cluster.world import comm_world, joined
+from mpisub.cluster.world import comm_world, ranks_of
 
-SIZE = "from mpisub.cluster.world import joined\nwith joined() as comm: print(comm.size)"
+SIZE = "from mpisub.cluster.world import ranks_of\nwith ranks_of() as comm: print(comm.size)"
 
 
 def size(comm=None):
     try:
-        with joined(comm) as ranks:
+        with ranks_of(comm) as ranks:
             return ranks.size
     except mpisub.InputError as error:
         return str(error)

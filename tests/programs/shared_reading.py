@@ -14,7 +14,7 @@ import numpy as np
 from mpisub.cluster import source as sources
 from mpisub.cluster.source import Source
 from mpisub.cluster.team import team_of
-from mpisub.cluster.world import joined
+from mpisub.cluster.world import ranks_of
 from mpisub.data import ReadOptions, open_dataset, shares
 from mpisub.data.formats.arrays import converted
 from mpisub.data.formats.tables import delimited, frames
@@ -108,7 +108,7 @@ def differences(shared, alone):
     }
 
 
-with joined() as comm:
+with ranks_of() as comm:
     cases = pickle.loads(Path("cases.pickle").read_bytes())
     outcomes = {name: compared(comm, case) for name, case in cases.items()}
     if comm.root:

@@ -15,7 +15,7 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.launcher import find_launcher, nearest_mpirun, run_launcher, say_once
 from mpisub.cluster.probe import try_collectives
 from mpisub.cluster.resources import RankResources, resources_of
-from mpisub.cluster.world import GET_MPI, MATCH_MPI, joined, library
+from mpisub.cluster.world import GET_MPI, MATCH_MPI, library, ranks_of
 from mpisub.errors import InputError
 from mpisub.job.hosts.processors import processor_notices
 from mpisub.kernels import numba_internals
@@ -106,7 +106,7 @@ def _collectives(comm: Communicator) -> Finding:
 def print_trial() -> None:
     """The program that `_under` launches."""
     try:
-        with joined() as comm:
+        with ranks_of() as comm:
             finding = _collectives(comm)
     except InputError as error:
         say_once(str(error))
