@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+from pyarrow.parquet import ParquetFile, ParquetWriter
 
 from mpisub import files
 from mpisub.data.dataset import Dataset
@@ -73,14 +74,16 @@ def _not_in_a_cell(kind: Any) -> bool:
 
 def _in_parquet(kind: Any) -> Any:
     """The type that comes back from a Parquet file, or text if none can be written."""
-    from pyarrow import parquet
-
-    sink = pa.BufferOutputStream()
     try:
-        parquet.ParquetWriter(sink, pa.schema([("column", kind)])).close()
+        return _empty_parquet(pa.schema([("column", kind)])).schema_arrow.types[0]
     except pa.ArrowException:
         return pa.large_string()
-    return parquet.read_schema(pa.BufferReader(sink.getvalue())).types[0]
+
+
+def _empty_parquet(schema: Any) -> ParquetFile:
+    sink = pa.BufferOutputStream()
+    ParquetWriter(sink, schema).close()
+    return ParquetFile(pa.BufferReader(sink.getvalue()))
 
 
 @contextmanager
@@ -93,13 +96,14 @@ def _written(path: str) -> Iterator[IO[bytes]]:
 
 
 def parquet(chosen: ChosenRows, path: str) -> None:
-    from pyarrow.parquet import ParquetWriter
-
     schema, tables = tables_of(chosen)
     unwritable = {kind for kind in set(schema.types) if _in_parquet(kind) == pa.large_string()}
     fields = [own.with_type(pa.large_string()) if own.type in unwritable else own for own in schema]
     schema = pa.schema(fields, schema.metadata)
-    with _written(path) as file, ParquetWriter(file, schema) as writer:
+    # Floats seldom repeat, and trying a dictionary on them takes most of the time.
+    leaves = _empty_parquet(schema).schema
+    repeating = [leaf.path for leaf in leaves if leaf.physical_type not in ("FLOAT", "DOUBLE")]
+    with _written(path) as file, ParquetWriter(file, schema, use_dictionary=repeating) as writer:
         for table in tables:
             writer.write_table(with_schema(table, schema))
 
