@@ -1,4 +1,4 @@
-"""How the work of --save-rows is shared: each rank's CPU time for saving a random tenth of the rows.
+"""How the work of --save-rows is shared: each rank's CPU time to save a random tenth of the rows.
 
 The input is generated Parquet shards with an id, 32 numbers, chat messages and 200 bytes a row.
 """

@@ -104,7 +104,7 @@ def select(
     stratify : Any, default None
         Select within each class of this column, in proportion; in Python, also an array.
     initial : Any, default None
-        Rows already chosen: a result file, or row numbers one a line.
+        Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.
     represent : Any, default None
         Choose from DATA to represent this data set.
     avoid : Any, default None
@@ -112,7 +112,7 @@ def select(
     query : Any, default None
         Pick what is relevant to these outside rows.
     sample_weight : Any, default None
-        How much each row counts as a point to be represented: a column, or a result with
+        How much each row counts as a point to be represented: a column, or results with
         weights; in Python, also an array.
     refine : bool, default False
         Improve the selection by swaps.
@@ -273,8 +273,9 @@ def score(
 ) -> Result:
     """The `Result` of rows that are already chosen: their gains, value and value on all rows.
 
-    ``rows`` is a `Result`, a list of row numbers, or the path of either. A result brings its
-    settings, which keywords override. With ``certify=True`` the optimum is bounded as well.
+    ``rows`` is a `Result`, a list of row numbers or of ids, the path of either, or a list of
+    results. A result brings its settings, which keywords override, and its rows are found by id
+    where it and the data have ids. With ``certify=True`` the optimum is bounded as well.
 
     Other Parameters
     ----------------
@@ -291,7 +292,7 @@ def score(
     stratify : Any, default None
         Select within each class of this column, in proportion; in Python, also an array.
     initial : Any, default None
-        Rows already chosen: a result file, or row numbers one a line.
+        Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.
     represent : Any, default None
         Choose from DATA to represent this data set.
     avoid : Any, default None
@@ -299,7 +300,7 @@ def score(
     query : Any, default None
         Pick what is relevant to these outside rows.
     sample_weight : Any, default None
-        How much each row counts as a point to be represented: a column, or a result with
+        How much each row counts as a point to be represented: a column, or results with
         weights; in Python, also an array.
     certify : bool, default False
         Prove an upper bound on the optimum.
@@ -474,7 +475,7 @@ class SubsetSelector(selector.SubsetSelector):
         stratify : Any, default None
             Select within each class of this column, in proportion; in Python, also an array.
         initial : Any, default None
-            Rows already chosen: a result file, or row numbers one a line.
+            Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.
         represent : Any, default None
             Choose from DATA to represent this data set.
         avoid : Any, default None

@@ -47,8 +47,9 @@ def select(
 def score(data: Any, rows: Any, *, comm: Any = None, quiet: bool = True, **options: Any) -> Result:
     """The `Result` of rows that are already chosen: their gains, value and value on all rows.
 
-    ``rows`` is a `Result`, a list of row numbers, or the path of either. A result brings its
-    settings, which keywords override. With ``certify=True`` the optimum is bounded as well.
+    ``rows`` is a `Result`, a list of row numbers or of ids, the path of either, or a list of
+    results. A result brings its settings, which keywords override, and its rows are found by id
+    where it and the data have ids. With ``certify=True`` the optimum is bounded as well.
     """
     from mpisub.cluster.world import ranks_of
 

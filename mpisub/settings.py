@@ -109,7 +109,10 @@ class TaskOptions(Options):
         "Select within each class of this column, in proportion; in Python, also an array.",
     )
     initial: Any = option(
-        None, anything, "FILE", "Rows already chosen: a result file, or row numbers one a line."
+        None,
+        anything,
+        "FILE",
+        "Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.",
     )
     represent: Any = option(None, anything, "FILE", "Choose from DATA to represent this data set.")
     avoid: Any = option(None, anything, "FILE", "Pick what these outside rows do not cover.")
@@ -118,7 +121,7 @@ class TaskOptions(Options):
         None,
         _weights,
         "C",
-        "How much each row counts as a point to be represented: a column, or a result with "
+        "How much each row counts as a point to be represented: a column, or results with "
         "weights; in Python, also an array.",
     )
     refine: bool = option(False, switch, "", "Improve the selection by swaps.")

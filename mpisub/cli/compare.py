@@ -76,7 +76,8 @@ def compare(
 
 
 def _check_out(out: str, data: str, options: dict[str, Any]) -> None:
-    inputs = [data, *(options[name] for name in _INPUTS)]
+    given = [options[name] for name in _INPUTS]
+    inputs = [data, *(path for each in given for path in (each if type(each) is list else [each]))]
     if os.path.realpath(out) in {os.path.realpath(path) for path in inputs if path}:
         raise InputError(f"--out {out} would overwrite an input; name another file")
     files.check_writable(out, "--out")

@@ -1,12 +1,20 @@
 """Command-line flags made from the fields of option groups."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import click
 
 from mpisub.options import Options, flag
+
+_REPEATED = ("initial", "sample_weight")  # flags that may be given once for each of several files
+
+
+def one_or_paths(_: Any, __: Any, values: Sequence[str]) -> str | list[Path] | None:
+    """A callback for click."""
+    return [*map(Path, values)] if len(values) > 1 else next(iter(values), None)
 
 
 def flags_for(*groups: type[Options], omit: Collection[str] = ()) -> Callable[[Any], Any]:
@@ -20,6 +28,8 @@ def flags_for(*groups: type[Options], omit: Collection[str] = ()) -> Callable[[A
             if metavar and each.default is not None:
                 text += f"  [default: {each.default}]"
             kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
+            if each.name in _REPEATED:
+                kind |= {"multiple": True, "callback": one_or_paths}
             command = click.option(flag(each.name), each.name, default=None, help=text, **kind)(
                 command
             )

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from mpisub.cli.flags import flags_for
+from mpisub.cli.flags import flags_for, one_or_paths
 from mpisub.cli.ranks import launched
 from mpisub.report.console import Console
 from mpisub.report.tables import certificate
@@ -15,13 +15,13 @@ _LOSSES = ("loss", "random_loss", "loss_bound", "radius")
 
 @click.command()
 @click.argument("data")
-@click.argument("result")
+@click.argument("result", nargs=-1, required=True, callback=one_or_paths)
 @flags_for(*GROUPS, omit=SEARCH_OPTIONS)
-def score(data: str, result: str, **options: Any) -> None:
+def score(data: str, result: Any, **options: Any) -> None:
     """Recompute the value of chosen rows on all of DATA.
 
     RESULT is a result file, whose settings apply unless an option overrides them, or a list of
-    row numbers, one a line, from any tool.
+    row numbers or ids, one a line, from any tool. Of several, the first gives the settings.
     """
     with launched(options) as comm:
         from mpisub.job import commands

@@ -19,6 +19,7 @@ from mpisub.data.extras import (
     text_blocks,
 )
 from mpisub.data.formats.sparse.svmlight import SVMLIGHT_TARGET, svmlight_schema
+from mpisub.data.ids import RowIds, ValuesById
 from mpisub.data.missing import handle_missing
 from mpisub.data.origin import Origin
 from mpisub.data.reader import Request
@@ -69,6 +70,11 @@ class Dataset:
         self._slots = _feature_slots(table, roles, "score" in {*roles.extras, *arrays}, self.name)
         in_place = {type(backing) for backing in table.numbers.backings} == {File}
         deferred = in_place and request.options.missing == "error" and not (check or roles.extras)
+        ids = _row_ids(table, roles)
+        arrays = {
+            role: each.for_rows(ids, self.name) if ids and isinstance(each, ValuesById) else each
+            for role, each in arrays.items()
+        }
         arrays = {role: checked_array(role, arrays[role], table, request) for role in arrays}
         gaps = np.concatenate([np.empty(0, np.int64), *(each.missing for each in arrays.values())])
         self.table = table = table if deferred else handle_missing(table, roles, request, gaps)
@@ -252,24 +258,17 @@ class Dataset:
 
     def ids(self, positions: np.ndarray) -> list[str | int] | None:
         """The id column's values or the nodes' names, where there are any."""
-        if self.kind != "graph" and self.roles.id is None:
+        if self.row_ids is None:
             return None
-        pieces = self.table.pieces(np.asarray(positions, np.int64))
-        cells: list[Any] = [cell for piece in pieces for cell in self._id_cells(piece)]
+        cells: list[Any] = self.row_ids.of(positions)
         if all(map(_INTEGER.fullmatch, cells)):
             for start, stop in spans(len(cells), PIECE):  # so that the strings go as numbers come
                 cells[start:stop] = map(int, cells[start:stop])
         return cells
 
-    def _id_cells(self, positions: np.ndarray) -> list[str]:
-        table, column = self.table, self.roles.id
-        if column is None:
-            assert table.labels is not None
-            return table.labels.column(0, positions)
-        if column in table.schema.texts:
-            return table.text(column, positions)
-        values = _column(table.numbers.take(positions), int(table.schema.slots([column])[0]))
-        return [number_text(value) for value in values]
+    @property
+    def row_ids(self) -> RowIds | None:
+        return _row_ids(self.table, self.roles)
 
     @property
     def first_index(self) -> int | None:
@@ -290,6 +289,10 @@ class Dataset:
     def close(self) -> None:
         if self._scratch:
             self._scratch.close()
+
+
+def _row_ids(table: Table, roles: ColumnRoles) -> RowIds | None:
+    return RowIds(table, roles.id) if table.kind == "graph" or roles.id is not None else None
 
 
 def _feature_slots(table: Table, roles: ColumnRoles, scored: bool, name: str) -> np.ndarray | None:

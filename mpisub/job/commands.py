@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from mpisub.cluster.communicator import Communicator
+from mpisub.data.dataset import Dataset
 from mpisub.errors import InputError
 from mpisub.job.checks import unread_notices
+from mpisub.job.inputs.locating import Locator
 from mpisub.job.inputs.other_data import OTHER_DATA
-from mpisub.job.inputs.side_files import as_result, row_list
+from mpisub.job.inputs.row_lists import RowList, row_lists
 from mpisub.job.results.finish import finish
 from mpisub.job.results.notices import with_notices
 from mpisub.job.setup import started
@@ -97,7 +99,41 @@ def _inherited(result: Result, given: dict[str, Any]) -> dict[str, Any]:
     for name in (*OTHER_DATA, "constraint", *COLUMN_OPTIONS):
         if re.fullmatch(r"<[\w.<>]+>", str(inherited.get(name))):
             raise InputError(f"this result's {flag(name)} was a Python object; give it again")
+    if numbers := inherited.get("initial"):
+        ids = [*map(str, result.initial_ids or ())] or None
+        inherited["initial"] = RowList("the result's --initial", np.array(numbers), ids)
     return inherited
+
+
+def _settings_to_score(listed: list[RowList], given: dict[str, Any]) -> Settings:
+    """Of several results, the first gives the settings, and none its --initial."""
+    by_id = len(listed) > 1 and all(rows.ids and not rows.bare for rows in listed)
+    count = len({key for rows in listed for key in (by_id and rows.ids) or rows.keys})
+    if not count:
+        raise InputError("RESULT lists no rows; give a result file, or row numbers one a line")
+    inherited: dict[str, Any] = {} if given.keys() & {"budget", "per_group"} else {"k": count}
+    if (first := listed[0].result) is not None:
+        inherited = _inherited(first, given)
+        if len(listed) > 1:
+            inherited |= {"k": count, "initial": None}
+    return Settings.from_keywords(**inherited | given)
+
+
+def _check_same_data(result: Result, dataset: Dataset, initial_is_given: bool) -> None:
+    """Without ids, rows are known only in the data that they were picked from."""
+    if (result.n, result.d) == (dataset.shape.n, dataset.shape.d):
+        return
+    if result.ids is None or dataset.row_ids is None:
+        raise InputError(
+            f"the result is of {result.n:,} rows and {result.d:,} features, but {dataset.name} "
+            f"has {dataset.shape.n:,} and {dataset.shape.d:,}; give the data it was made from, "
+            "or a plain list of row numbers"
+        )
+    if result.settings.get("initial") and not (result.initial_ids or initial_is_given):
+        raise InputError(
+            f"the result has its --initial only as row numbers, and {dataset.name} has changed; "
+            "give --initial again"
+        )
 
 
 def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) -> Result:
@@ -105,18 +141,10 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
         name: value for name, value in _as_on_root(comm, keywords).items() if value is not None
     }
 
-    def read_rows() -> tuple[np.ndarray, Result | None]:
-        numbers = row_list(rows, "RESULT")
-        if not len(numbers):
-            raise InputError("RESULT lists no rows; give a result file, or row numbers one a line")
-        return numbers, as_result(rows, "RESULT")
-
-    numbers, earlier = comm.on_root(read_rows)
+    listed = comm.on_root(lambda: row_lists(rows, "RESULT", given.get("id_column")))
     with comm.agreeing():
-        inherited = {"k": len(numbers)} if earlier is None else _inherited(earlier, given)
-        if earlier is None and given.keys() & {"budget", "per_group"}:
-            inherited = {}  # the constraint bounds the size
-        settings = Settings.from_keywords(**inherited | given)
+        settings = _settings_to_score(listed, given)
+    earlier = listed[0].result
 
     def choose(settings: Settings, task: Task, console: Console) -> auto.Choice:
         chosen_by = None if earlier is None else str(earlier.settings.get("algorithm"))
@@ -131,13 +159,10 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
 
         def locate() -> np.ndarray:
             dataset = run.source.dataset
-            if earlier is not None and (earlier.n, earlier.d) != (dataset.shape.n, dataset.shape.d):
-                raise InputError(
-                    f"the result is of {earlier.n:,} rows and {earlier.d:,} features, but "
-                    f"{dataset.name} has {dataset.shape.n:,} and {dataset.shape.d:,}; give the "
-                    "data it was made from, or a plain list of row numbers"
-                )
-            positions, problem = dataset.positions_of(numbers), run.problem
+            for result in filter(None, (each.result for each in listed)):
+                _check_same_data(result, dataset, "initial" in given or len(listed) > 1)
+            positions = Locator(dataset, job.team, run.console.alert).positions(listed)
+            problem = run.problem
             if np.isin(positions, problem.initial.positions).any():
                 raise InputError("RESULT and --initial share a row; list each row in only one")
             limits = problem.constraint
@@ -145,6 +170,6 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
                 raise InputError("the rows of RESULT break -k or the constraint; loosen it")
             return positions
 
-        chosen = comm.on_root(locate)
+        chosen = job.team.lead(locate)
         scores = score_by_class(job, chosen, scored) if job.classes else scored(run, chosen)
         return finish(job, data, scores)

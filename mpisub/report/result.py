@@ -91,6 +91,8 @@ class Result(_Keyed):
     notices: list[str] = field(default_factory=list)
     samples: list[int] | None = None
     radius: float | None = None
+    picks_checksum: int | None = None
+    initial_ids: list[str | int] | None = None
 
     def __repr__(self) -> str:
         first = ", ".join(map(str, self.indices[:_SHOWN])) + ", ..." * (len(self.indices) > _SHOWN)

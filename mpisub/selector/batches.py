@@ -14,7 +14,7 @@ from mpisub.data.columns import only_columns
 from mpisub.data.dataset import Dataset
 from mpisub.errors import InputError
 from mpisub.job.inputs import side_files
-from mpisub.job.inputs.weights import with_result_weights
+from mpisub.job.inputs.result_weights import with_result_weights
 from mpisub.methods.auto import method_asked_for
 from mpisub.normalize import normalized_shape
 from mpisub.objectives.support.base import Objective

@@ -15,7 +15,7 @@ from mpisub.data.dataset import Dataset
 from mpisub.data.store import spans
 from mpisub.errors import InputError
 from mpisub.job.inputs.other_data import open_items
-from mpisub.job.inputs.weights import with_result_weights
+from mpisub.job.inputs.result_weights import with_result_weights
 from mpisub.methods.auto import method_named
 from mpisub.methods.base import LEAST_INDEXED
 from mpisub.neighbours.searches import by_index, by_product, none_near

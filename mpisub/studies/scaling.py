@@ -116,8 +116,9 @@ class Study:
     def _select(self, ranks: int, data: str, options: Mapping[str, Any], out: Path) -> Result:
         command = [*self.launcher, "-n", str(ranks), sys.executable, "-m", "mpisub", "select"]
         for name, value in {**options, "quiet": True, "out": out}.items():
-            if value is not None and value is not False:
-                command += [flag(name)] if value is True else [flag(name), str(value)]
+            for each in value if isinstance(value, list) else [value]:
+                if each is not None and each is not False:
+                    command += [flag(name)] if each is True else [flag(name), str(each)]
         done = run_launcher([*command, "--", data], _OVERSUBSCRIBE | dict(os.environ))
         if done.returncode:
             said = (done.stderr or done.stdout).strip().removeprefix("mpisub: error: ")

@@ -17,9 +17,10 @@ from mpisub.data.dataset import Dataset
 from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
 from mpisub.job.hosts.scratch import check_scratch
+from mpisub.job.inputs.locating import Locator
 from mpisub.job.inputs.other_data import check_features, given_data, open_items, open_other
-from mpisub.job.inputs.side_files import row_list
-from mpisub.job.inputs.weights import with_result_weights
+from mpisub.job.inputs.result_weights import ResultWeights, with_result_weights
+from mpisub.job.inputs.row_lists import row_lists
 from mpisub.options import flag
 from mpisub.report.console import Console
 from mpisub.rows import Shape
@@ -72,9 +73,7 @@ def open_inputs(
         _check_outputs(data, settings)
         if is_path(data) and os.path.isfile(data):  # parsing it may already fill the memory
             expect_bytes(os.path.getsize(data))
-        initial = np.empty(0, np.int64)
-        if task.initial is not None:
-            initial = row_list(task.initial, "--initial")
+        listed = row_lists(task.initial, "--initial", settings.read.id_column)
         d, weighed = saved_d or _saved_d(run.checkpoint), with_result_weights(settings)
         opening = partial(open_dataset, scratch=run.scratch, saved_d=d, team=team)
         add("data", items := open_items(data, weighed, opening))
@@ -85,8 +84,11 @@ def open_inputs(
         for name, other in given.items():
             add(name, open_other(name, other, items, weighed, opening))
         check_features(items, {name: opened[name] for name in given}, settings)
+        if isinstance(weights := weighed.task.sample_weight, ResultWeights):
+            weights.report(opened.get("represent", items), console.alert)
+        initial = Locator(items, team, console.alert).positions(listed)
         overhead = sum(dataset.overhead for dataset in opened.values())
-        return items.positions_of(initial), list(items.groups), overhead, list(opened)
+        return initial, list(items.groups), overhead, list(opened)
 
     initial, groups, overhead, names = team.lead(open_all)
     others = {name: Source.spread(comm, opened.get(name)) for name in names}

@@ -1,4 +1,4 @@
-"""``--weight-column``: the weights of a result, and the check of all weights."""
+"""``--weight-column``: the check of all weights."""
 
 import numpy as np
 
@@ -6,21 +6,7 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import reduce_blocks
 from mpisub.cluster.source import Source
 from mpisub.errors import InputError
-from mpisub.report.result import Result
 from mpisub.rows import Rows
-from mpisub.settings import Settings
-
-
-def with_result_weights(settings: Settings) -> Settings:
-    """A result's weights in place of the result."""
-    given = settings.task.sample_weight
-    named = isinstance(given, str) and given.lower().endswith(".json")
-    if not named and not isinstance(given, Result):
-        return settings
-    weights = (Result.load(given) if named else given).weights
-    if weights is None:
-        raise InputError("--weight-column names a result that has no weights; --assign gives them")
-    return settings.with_task(sample_weight=weights)
 
 
 def total_weight(comm: Communicator, source: Source) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpisub.cluster.resources import peak_memory
 from mpisub.data.saving import RowSaver
+from mpisub.job.inputs.locating import picks_checksum
 from mpisub.job.results.assign import assign, labelled_rows
 from mpisub.job.results.stored_settings import sample_sizes, stored_settings
 from mpisub.job.setup import Job
@@ -34,6 +35,7 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
 
     def describe() -> Result:
         dataset, upper_bound, loss_bound, ratio = run.source.dataset, None, None, None
+        initial = run.problem.initial.positions
         if scores.certificate is not None:
             upper_bound, loss_bound = astuple(scores.certificate)
             ratio = value / upper_bound if upper_bound else 1.0
@@ -62,6 +64,8 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
             notices=run.console.notices,
             radius=scores.radius,
             samples=sample_sizes(run),
+            picks_checksum=picks_checksum(dataset, positions),
+            initial_ids=dataset.ids(initial[initial >= 0]) or None,
         )
 
     result = comm.on_root(describe)

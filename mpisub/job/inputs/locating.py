@@ -1,0 +1,130 @@
+"""Finding listed rows in the data: by id where there are ids, and else by number."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from itertools import compress
+
+import numpy as np
+
+from mpisub.data.dataset import Dataset
+from mpisub.data.ids import RowIds
+from mpisub.data.reader import Request, Team
+from mpisub.data.store import Scratch
+from mpisub.data.wording import counted, listing
+from mpisub.errors import InputError
+from mpisub.job.inputs.row_lists import RowList
+from mpisub.report.result import Result
+
+_CHECKED_PICKS = 64
+
+
+def picks_checksum(dataset: Dataset, positions: np.ndarray) -> int:
+    """Of the features of some of the picks. It is the same in every format, dense or sparse."""
+    count, checksum = min(len(positions), _CHECKED_PICKS), 0
+    for at in np.arange(count) * (len(positions) - 1) // max(count - 1, 1):
+        rows = dataset.take(positions[at : at + 1])
+        if rows.sparse:
+            columns, values = rows.features.indices, rows.features.data
+        else:
+            columns, values = np.arange(dataset.shape.d), rows.features[0]
+        with np.errstate(over="ignore"):
+            values = values.astype("<f4")
+        filled = values != 0
+        content = columns[filled].astype("<i8").tobytes() + values[filled].tobytes()
+        checksum = zlib.crc32(content + b";", checksum)
+    return checksum
+
+
+def holds_picks(dataset: Dataset, positions: np.ndarray, result: Result) -> bool:
+    """Whether these rows are the result's picks, as far as the result can tell."""
+    if result.picks_checksum is None:
+        return (result.n, result.d) == (dataset.shape.n, dataset.shape.d)
+    return result.picks_checksum == picks_checksum(dataset, positions)
+
+
+class Locator:
+    """Used on rank 0, with the other ranks of ``team`` at its call."""
+
+    def __init__(self, dataset: Dataset, team: Team, alert: Callable[[str], None]) -> None:
+        self._dataset, self._team, self._alert = dataset, team, alert
+
+    def positions(self, lists: Sequence[RowList]) -> np.ndarray:
+        """In the lists' order. A row that is in several comes once."""
+        found = np.concatenate([np.empty(0, np.int64), *map(self._located, lists)])
+        return found[np.sort(np.unique(found, return_index=True)[1])]
+
+    def _located(self, rows: RowList) -> np.ndarray:
+        dataset, ids = self._dataset, self._dataset.row_ids
+        if not len(rows.keys):
+            return np.empty(0, np.int64)
+        if ids is None or rows.ids is None or self._has_other_ids(rows):
+            return self._by_number(rows)
+        numbered = self._numbered(rows)
+        in_place = numbered is not None and ids.of(numbered) == rows.ids
+        positions, counts = self._find(ids, rows.ids)
+        if rows.bare and (counts != 1).any() and (numbered is not None or not counts.any()):
+            return self._by_number(rows)
+        if rows.bare and numbered is not None and not _has_leading_zeros(rows.ids):
+            if not in_place:
+                self._alert(
+                    f"{rows.name} lists row numbers, which are ids of {dataset.name} too; they "
+                    "are taken as row numbers, unless they stand in a column named id"
+                )
+            return numbered
+        if absent := list(compress(rows.ids, counts == 0)):
+            raise InputError(
+                f"{rows.name} has {counted(len(absent), 'id')} that no row in use of "
+                f"{dataset.name} has: {listing(absent, 3)}. Check --id-column; rows that are not "
+                "in the data go in --avoid"
+            )
+        if repeated := list(dict.fromkeys(compress(rows.ids, counts > 1))):
+            fault = f"several rows of {dataset.name} share an id of {rows.name}: "
+            fault += listing(repeated, 3)
+            if numbered is None or not in_place:
+                raise InputError(f"{fault}. Name an --id-column whose values are distinct")
+            self._alert(f"{fault}; the row numbers decide between them")
+            return numbered
+        return positions
+
+    def _find(self, ids: RowIds, wanted: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        dataset = self._dataset
+        with closing(Scratch(None)) as scratch:
+            request = Request(dataset.name, dataset.origin.options, {}, scratch, team=self._team)
+            return ids.find(wanted, request)
+
+    def _numbered(self, rows: RowList) -> np.ndarray | None:
+        """The positions of its row numbers, if it has any and the data has them all."""
+        try:
+            return None if rows.numbers is None else self._dataset.positions_of(rows.numbers)
+        except InputError:
+            return None
+
+    def _has_other_ids(self, rows: RowList) -> bool:
+        """Whether it is a result from this data, in which another column gave the ids."""
+        result, own = rows.result, self._dataset.origin.options.id_column
+        if result is None or str(result.settings.get("id_column")) == str(own):
+            return False
+        numbered = self._numbered(rows)
+        same_size = result.n == self._dataset.shape.n
+        return numbered is not None and same_size and holds_picks(self._dataset, numbered, result)
+
+    def _by_number(self, rows: RowList) -> np.ndarray:
+        dataset = self._dataset
+        if rows.numbers is None:
+            word = next((cell for cell in rows.ids or () if not cell.isdigit()), rows.keys[0])
+            raise InputError(
+                f"{rows.name}: {str(word)[:40]!r} is not a row number, and {dataset.name} has no "
+                "ids; give 0-based row numbers or a result, or name the ids with --id-column"
+            )
+        positions = dataset.positions_of(rows.numbers)
+        if rows.result is not None and not holds_picks(dataset, positions, rows.result):
+            self._alert(
+                f"{rows.name} was made from other rows or features than those of {dataset.name}, "
+                "and is taken by row number; with --id-column in both runs it goes by id"
+            )
+        return positions
+
+
+def _has_leading_zeros(cells: Sequence[str]) -> bool:
+    return any(cell != str(int(cell)) for cell in cells)
