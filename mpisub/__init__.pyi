@@ -75,6 +75,7 @@ def select(
     out: str | PathLike[str] | None = None,
     save_rows: str | PathLike[str] | None = None,
     assign: str | PathLike[str] | bool = False,
+    assign_details: bool = False,
 ) -> Result:
     """Pick the ``k`` most valuable rows of ``data``, and return the `Result` on every rank.
 
@@ -209,6 +210,8 @@ def select(
         Write the chosen rows themselves.
     assign : str | PathLike[str] | bool, default False
         Write each row's nearest exemplar, as CSV.
+    assign_details : bool, default False
+        Add each row's distance to its exemplar, and both their ids, to --assign.
     quiet : bool, default True
         Show no progress, and raise notices as warnings.
     comm : Any, default None
@@ -270,6 +273,7 @@ def score(
     out: str | PathLike[str] | None = None,
     save_rows: str | PathLike[str] | None = None,
     assign: str | PathLike[str] | bool = False,
+    assign_details: bool = False,
 ) -> Result:
     """The `Result` of rows that are already chosen: their gains, value and value on all rows.
 
@@ -388,6 +392,8 @@ def score(
         Write the chosen rows themselves.
     assign : str | PathLike[str] | bool, default False
         Write each row's nearest exemplar, as CSV.
+    assign_details : bool, default False
+        Add each row's distance to its exemplar, and both their ids, to --assign.
     quiet : bool, default True
         Show no progress, and raise notices as warnings.
     comm : Any, default None
@@ -451,6 +457,7 @@ class SubsetSelector(selector.SubsetSelector):
         out: str | PathLike[str] | None = None,
         save_rows: str | PathLike[str] | None = None,
         assign: str | PathLike[str] | bool | None = None,
+        assign_details: bool = False,
         quiet: bool = True,
         comm: Any = None,
     ) -> None:
@@ -577,6 +584,8 @@ class SubsetSelector(selector.SubsetSelector):
             Write the chosen rows themselves.
         assign : str | PathLike[str] | bool | None, default None
             Write each row's nearest exemplar, as CSV.
+        assign_details : bool, default False
+            Add each row's distance to its exemplar, and both their ids, to --assign.
         quiet : bool, default True
             Show no progress, and raise notices as warnings.
         comm : Any, default None

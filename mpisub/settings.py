@@ -148,6 +148,12 @@ class RunOptions(Options):
     assign: str | bool = option(
         False, _file_or_switch, "FILE", "Write each row's nearest exemplar, as CSV."
     )
+    assign_details: bool = option(
+        False,
+        switch,
+        "",
+        "Add each row's distance to its exemplar, and both their ids, to --assign.",
+    )
     quiet: bool = option(False, switch, "", "Print nothing but the result and errors.")
 
 

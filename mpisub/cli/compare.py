@@ -18,7 +18,7 @@ from mpisub.settings import GROUPS, Settings
 
 _PER_RUN = ("algorithm", "capacity", "refine", "refine_passes", "certify")
 _INPUTS = ("represent", "avoid", "query", "initial", "element_weights", "sample_weight")
-_OUTPUTS = ("checkpoint", "out", "save_rows", "assign")
+_OUTPUTS = ("checkpoint", "out", "save_rows", "assign", "assign_details")
 
 
 def _listed(name: str, parse: Parser, text: str) -> list[Any]:

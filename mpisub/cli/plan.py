@@ -16,7 +16,7 @@ from mpisub.rows import Shape
 from mpisub.settings import GROUPS, Settings
 
 _NOT_PLANNED = ("stratify", "refine", "refine_passes", "certify", "threads", "quiet")
-_OUTPUTS = ("checkpoint", "out", "save_rows", "assign")
+_OUTPUTS = ("checkpoint", "out", "save_rows", "assign", "assign_details")
 _DTYPES = ("float32", "float64", "float16", "uint8")
 
 

@@ -82,6 +82,8 @@ def _check_points(settings: Settings, objective: Objective, method: Method) -> N
             "--assign needs --objective exemplar or k-center, or facility-location on features or "
             "distances, and no --query"
         )
+    if settings.run.assign_details and not isinstance(settings.run.assign, str):
+        raise InputError("--assign-details adds columns to a file; name one with --assign")
     if settings.task.sample_weight is None:
         return
     terms = [term for term, _ in objective.terms]

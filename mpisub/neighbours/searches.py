@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mpisub.objectives.support.dissimilarity import dissimilarity_of
 from mpisub.objectives.support.distances import squared_norms
 from mpisub.rows import Rows
 
@@ -62,13 +63,30 @@ def by_product(picks: np.ndarray) -> Search:
 
 
 def by_objective(objective: Any, picks: Rows) -> Search:
-    """Among all picks, by the objective's own measure. The distances are between the features."""
-    features = picks.features.astype(np.float64)
+    """Among all picks, by the objective's own measure. The distances are between the features.
+
+    Under cosine they are between rows of length 1, as in an index.
+    """
+    features, measure = picks.features.astype(np.float64), dissimilarity_of(objective)
+    cosine = measure is not None and measure.name == "cosine"
 
     def search(points: Rows, nearest: np.ndarray) -> int:
         labels = objective.nearest(picks, points)
         nearest["label"] = labels
-        nearest["square"] = squared_norms(features[labels] - points.features)
+        if cosine:
+            nearest["square"] = _unit_squares(features[labels], points.features.astype(np.float64))
+        else:
+            nearest["square"] = squared_norms(features[labels] - points.features)
         return len(picks) * len(points)
 
     return search
+
+
+def _unit_squares(first: Any, second: Any) -> np.ndarray:
+    """Row by row. A row of zeros is at right angles to all others."""
+    units, zeros = [], []
+    for rows in (first, second):
+        lengths = np.sqrt(squared_norms(rows))
+        units.append(rows * (1 / np.where(lengths > 0, lengths, 1))[:, None])
+        zeros.append(lengths == 0)
+    return np.asarray(squared_norms(units[0] - units[1]) + (zeros[0] != zeros[1]))

@@ -31,6 +31,9 @@ class RowState:
     def __contains__(self, key: int) -> bool:
         return key in self._places
 
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._places)
+
     def __getitem__(self, key: int) -> np.ndarray:
         offset, length, kind = self._places[key]
         values = np.empty(length, kind)

@@ -9,7 +9,8 @@ import numpy as np
 from mpisub.cluster.resources import peak_memory
 from mpisub.data.saving import RowSaver
 from mpisub.job.inputs.locating import picks_checksum
-from mpisub.job.results.assign import assign, labelled_rows
+from mpisub.job.results.assign import held_by_root, labelled_blocks, totals
+from mpisub.job.results.assign_file import write_assignment
 from mpisub.job.results.stored_settings import sample_sizes, stored_settings
 from mpisub.job.setup import Job
 from mpisub.job.stratified import labelled_by_class
@@ -24,12 +25,7 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
     indices = comm.on_root(lambda: run.source.dataset.row_numbers(positions))
     weights = labels = None
     if options.assign and len(positions):
-        path = options.assign if isinstance(options.assign, str) else None
-        if job.classes:
-            rows = labelled_by_class(job, positions)
-        else:
-            rows = labelled_rows(run, positions, job.method.least_indexed)
-        weights, labels = assign(rows, indices, path, comm.root)
+        weights, labels = _assign(job, positions)
     if options.save_rows is not None:
         job.team.lead(partial(_save_rows, job, positions, options.save_rows))
 
@@ -74,6 +70,19 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
     if options.out is not None:
         comm.on_root(lambda: result.save(str(options.out)))
     return result
+
+
+def _assign(job: Job, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The picks' weights, and the rows' labels unless those go to a file."""
+    path = job.settings.run.assign
+    if job.classes:
+        found = held_by_root(job.run, labelled_by_class(job, positions))
+    else:
+        found = labelled_blocks(job.run, positions, job.method.least_indexed)
+    with found as labelled:
+        if isinstance(path, str):
+            write_assignment(job, positions, labelled, path)
+        return totals(labelled, len(positions), keep=not isinstance(path, str))
 
 
 def _save_rows(job: Job, positions: np.ndarray, path: str) -> None:
