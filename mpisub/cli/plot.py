@@ -52,7 +52,7 @@ def _of_result(file: str, data: str | None) -> "Figure":
 
     result = Result.load(file)
     try:
-        projected = projection(result, data or str(result.settings.get("data")))
+        projected = projection(result, data or result.settings.get("data", ""))
     except InputError as error:
         if data is not None:
             raise

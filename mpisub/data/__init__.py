@@ -15,17 +15,26 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from mpisub.data.options import ReadOptions
+from mpisub.data.wording import listing
 from mpisub.errors import InputError
 
 if TYPE_CHECKING:
     from mpisub.data.dataset import Dataset
     from mpisub.data.reader import Team
 
-__all__ = ["ReadOnce", "ReadOptions", "open_dataset"]
+__all__ = ["ReadOnce", "ReadOptions", "open_dataset", "paths_in"]
 
 
 class ReadOnce(str):
     """A path that a command opens only once, so it may name a pipe, or be - for standard input."""
+
+
+def paths_in(source: Any) -> list[str]:
+    """The path that ``source`` is, or the paths that it lists. Empty for any other data."""
+    listed = source if isinstance(source, list | tuple) else [source]
+    if all(isinstance(each, str | bytes | os.PathLike) for each in listed):
+        return [*map(os.fsdecode, listed)]
+    return []
 
 
 def open_dataset(
@@ -39,7 +48,7 @@ def open_dataset(
     keep_missing: bool = False,
     team: Team | None = None,
 ) -> Dataset:
-    """Open a path, an array, a sparse matrix or a data frame.
+    """Open a path or a list of paths, an array, a sparse matrix, a data frame or an AnnData.
 
     ``extras`` maps roles, such as ``cost``, ``group``, ``class`` and ``score``, to columns or to
     arrays with a value for each data row. With ``check``, a file that is read in place is searched
@@ -56,8 +65,8 @@ def open_dataset(
     from mpisub.data.reader import Distributed, Request
     from mpisub.data.store import Scratch
 
-    path = os.fsdecode(source) if isinstance(source, str | bytes | os.PathLike) else None
-    name = "the array" if path is None else path
+    paths = paths_in(source)
+    name = listing(paths, 2) if len(paths) > 1 else paths[0] if paths else "the array"
     columns = only_columns(extras or {})
     arrays = {role: each for role, each in (extras or {}).items() if role not in columns}
     request = Request(name, options or ReadOptions(), columns, Scratch(scratch), saved_d)
@@ -68,7 +77,7 @@ def open_dataset(
         if isinstance(source, Distributed):
             table = read_distributed(source, request)
         else:
-            table = read_object(source, request) if path is None else read_path(path, request)
+            table = read_path(paths, request) if paths else read_object(source, request)
         _check_kind(table.kind, request.options, bool(columns), request.name)
         table.finite |= keep_missing  # which ends the search for them
         dataset = Dataset(table, request, arrays, check)

@@ -17,6 +17,7 @@ from mpisub.data.extras import (
     stage_amounts,
     stage_categories,
     text_blocks,
+    unlabelled_rows,
 )
 from mpisub.data.formats.sparse.svmlight import SVMLIGHT_TARGET, svmlight_schema
 from mpisub.data.ids import RowIds, ValuesById
@@ -77,6 +78,8 @@ class Dataset:
         }
         arrays = {role: checked_array(role, arrays[role], table, request) for role in arrays}
         gaps = np.concatenate([np.empty(0, np.int64), *(each.missing for each in arrays.values())])
+        if roles.extras.get("class") in table.schema.texts:
+            gaps = np.union1d(gaps, unlabelled_rows(table, roles.extras["class"], request))
         self.table = table = table if deferred else handle_missing(table, roles, request, gaps)
         self._scratch: Scratch | None = request.scratch
 

@@ -1,21 +1,26 @@
 """Costs, scores and groups that are not among a table's numbers: text columns and arrays."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 
 from mpisub.data.columns import CATEGORICAL, flag_of
 from mpisub.data.reader import Distributed, Request
+from mpisub.data.shares import table_shares
 from mpisub.data.store import DenseWriter, Matrix, Table, number_text, spans
 from mpisub.data.store.joined import join
+from mpisub.data.text.dialect import MISSING
 from mpisub.data.wording import counted
 from mpisub.errors import InputError
 
 STEP = 2**16  # values converted at once
+_ZERO_DECIMALS = re.compile(r"\.0*$")
 
 Blocks = Callable[[range], Iterator[np.ndarray | list[str]]]
 """Goes through a column's values in some of the table's rows. It pickles."""
@@ -57,7 +62,7 @@ def checked_array(role: str, given: Any, table: Table, request: Request) -> Give
                 f"{flag} has {counted(len(array), 'value')}, but {request.name} has "
                 f"{counted(rows, 'row')}; give one value for each row, dropped rows included"
             )
-        values, missing = _with_missing(role, array)
+        values, missing = _with_missing(role, array, request)
     policy = request.options.missing if table.kind == "table" else "error"
     if not len(missing) or policy == "drop":
         return GivenValues(values, missing)
@@ -83,7 +88,7 @@ def _own_part(
             f"{counted(rows, 'row')}; with distributed=True, each rank gives one value for each "
             "of its own rows"
         )
-    return _with_missing(role, array)
+    return _with_missing(role, array, request)
 
 
 def _flat(flag: str, given: Any) -> np.ndarray:
@@ -100,13 +105,16 @@ def _flat(flag: str, given: Any) -> np.ndarray:
     return array
 
 
-def _with_missing(role: str, array: np.ndarray) -> tuple[Matrix, np.ndarray]:
+def _with_missing(role: str, array: np.ndarray, request: Request) -> tuple[Matrix, np.ndarray]:
     """The values, and the rows that have none."""
     if role not in CATEGORICAL and array.dtype.kind not in "biuf":
         try:
             array = np.fromiter((_text(cell) or math.nan for cell in array), np.float64, len(array))
         except ValueError:
             raise InputError(f"{flag_of(role)} holds text; give numbers") from None
+    if role == "class" and array.dtype.kind in "OSUT" and _labels_can_be_missing(request):
+        empty = np.fromiter((not _text(cell).strip() for cell in array), bool, len(array))
+        return _Values(array), np.flatnonzero(empty)
     return _Values(array), np.flatnonzero(~np.isfinite(array) if array.dtype.kind == "f" else [])
 
 
@@ -187,13 +195,64 @@ def _coded(blocks: Blocks, codes: Any, request: Request, share: range) -> Matrix
 
 
 def _codes(cells: set[str]) -> dict[str, int]:
-    """Each cell's code, ascending: by value if all are numbers, so that 1 and 1.0 are one group."""
+    """Each cell's code, ascending: by value if all are numbers.
+
+    1 and 1.0 are one label, as pandas writes either for it. 1.1, 1.10 and 01.1 are three.
+    """
     keys: dict[str, Any] = {cell: cell.strip() for cell in cells}
-    try:
-        values = {cell: int(cell) if cell.isdigit() else float(cell) for cell in cells}
-        if not any(math.isnan(value) for value in values.values()):
-            keys = values
-    except (ValueError, OverflowError):
-        pass
+    if (values := _values_of(cells)) is not None:
+        keys = {cell: (values[cell], _ZERO_DECIMALS.sub("", keys[cell])) for cell in cells}
     code_of = {key: code for code, key in enumerate(sorted(set(keys.values())))}
     return {cell: code_of[keys[cell]] for cell in sorted(cells, key=lambda c: (keys[c], c))}
+
+
+def _values_of(cells: set[str]) -> dict[str, float] | None:
+    """None unless all are numbers."""
+    try:
+        values = {cell: int(cell) if cell.isdigit() else float(cell) for cell in cells}
+        return None if any(map(math.isnan, values.values())) else values
+    except (ValueError, OverflowError):
+        return None
+
+
+def unlabelled_rows(table: Table, column: int, request: Request) -> np.ndarray:
+    """The numbers of the rows whose class, in this text column, is missing. They may be dropped.
+
+    A mark such as NA is a label among other words, where it may be a country's code.
+    """
+    if not _labels_can_be_missing(request):
+        return np.empty(0, np.int64)
+    shares = table_shares(table, request)
+    labels = distinct_values(partial(text_blocks, column, table), request, shares)
+    marks = {label for label in labels if label.strip() in MISSING}
+    if _values_of(labels - marks) is None:
+        marks = {label for label in marks if not label.strip()}
+    marks |= {label for label in labels if label.strip() in (request.options.na or ())}
+    if not marks:
+        return np.empty(0, np.int64)
+    positions = np.concatenate(
+        request.team.map(request, partial(_marked, table, column, marks), shares)
+    )
+    numbers = table.numbered(positions)
+    if request.options.missing == "drop":
+        return numbers
+    place = f"row {numbers[0]}"
+    if request.locate:
+        place = f"{request.locate(int(positions[0]))} ({place})"
+    raise InputError(
+        f"--stratify: column {table.schema.name(column)} of {request.name} has "
+        f"{counted(len(numbers), 'missing label')}, the first at {place}; fill them in, or use "
+        "--missing drop"
+    )
+
+
+def _labels_can_be_missing(request: Request) -> bool:
+    """An earlier run that dropped nothing may be of release 0.2, where they made a class."""
+    return not request.saved_d or request.options.missing == "drop"
+
+
+def _marked(
+    table: Table, column: int, marks: set[str], request: Request, share: range
+) -> np.ndarray:
+    cells = chain.from_iterable(text_blocks(column, table, share))
+    return np.fromiter(compress(share, map(marks.__contains__, cells)), np.int64)

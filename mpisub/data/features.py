@@ -17,7 +17,10 @@ _ID = re.compile(
 _LABEL = re.compile(r"(.+ )?(label|labels|target|class)|category|outcome|cluster|fold|split")
 _DATE = re.compile(r"(.+ )?(date|datetime|timestamp)|date .+|day|(created|updated)( at)?")
 _VECTOR = re.compile(r"(.+ )?(emb|embed|embeddings?|vec|vectors?|features)( .+)?")
+_POSTAL = re.compile(r"(.+ )?(zip|zip ?code|post(al)? ?code|fips)")
+PADDED = "codes with leading zeros"
 _LOOK_LIKE_NUMBERS = (
+    PADDED,
     "digits stored as text",
     "numbers with a unit",
     "short lists",
@@ -49,7 +52,11 @@ def choose_features(
 
     indexes = {j: why for j in types if j not in unused and (why := _index_reason(schema, j))}
     unused |= indexes
+    padded = [j for j in types if j not in unused and types[j].padded]
+    if 2 * len(padded) <= len(types) - len(unused):  # else all numbers have a fixed width
+        unused |= dict.fromkeys(padded, PADDED)
     vectors = [column for column in types if types[column].kind == "vector"]
+    vectors = [column for column in vectors if not types[column].encoding] or vectors
     if len(unused) == len(types):  # nothing else could be meant
         vectors = [column for column in types if types[column].kind == "short lists"]
     if vectors:
@@ -62,6 +69,8 @@ def choose_features(
                 f"{listing([schema.name(vector)])}; left out {listing(others)}. Choose other "
                 "columns with --columns"
             )
+        if encoding := types[vector].encoding:
+            tell([vector], f"read each cell of {{}} as {encoding}")
         return unused, notices
 
     tell(indexes, "left out {} as a row number or id; to use it, name it in --columns")
@@ -126,6 +135,7 @@ def _suspects(schema: Schema, features: Mapping[int, ColumnType]) -> list[int]:
         if _LABEL.fullmatch(name)
         or _ID.fullmatch(name)
         or _DATE.fullmatch(name)
+        or _POSTAL.fullmatch(name)
         or (name == "y" and not coordinates)
         or (not name and column == 0 and features[0].counts_up and len(features) > 1)
     ]

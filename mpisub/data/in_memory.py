@@ -3,6 +3,8 @@
 import mmap
 import os
 import sys
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,24 @@ from mpisub.data.formats.sparse import coo
 from mpisub.data.reader import Request
 from mpisub.data.store.backing import File
 from mpisub.data.store.dense import ArrayMatrix, DenseMatrix, spans
-from mpisub.data.store.ragged import CsrMatrix, Ragged
-from mpisub.data.store.table import Schema, Table
+from mpisub.data.store.ragged import CsrMatrix, Ragged, RaggedWriter, Strings, encode
+from mpisub.data.store.table import Schema, Table, number_text
 from mpisub.errors import InputError
+
+_CELLS_AT_ONCE = 2**14
 
 
 def is_frame(source: Any) -> bool:
     return hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns")
 
 
+def is_anndata(source: Any) -> bool:
+    return "anndata" in sys.modules and isinstance(source, sys.modules["anndata"].AnnData)
+
+
 def read_object(source: Any, request: Request) -> Table:
+    if is_anndata(source):
+        return _read_anndata(source, request)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(source):
         request.name = "the sparse matrix"
         return _read_scipy(source, request)
@@ -38,6 +48,49 @@ def read_object(source: Any, request: Request) -> Table:
     header = Header(request.name, array.shape, array.dtype)
     matrix = _mapped(source, header) or ArrayMatrix(array, request.name)
     return join_shards([matrix], [request.name])
+
+
+def asked_of_cells(fields: Collection[str], request: Request) -> list[str]:
+    """The columns of an AnnData's ``obs`` that options name."""
+    named = request.options.id_column, *request.extras.values()
+    return list(dict.fromkeys(each for each in named if isinstance(each, str) and each in fields))
+
+
+def with_cells(table: Table, genes: Sequence[str], columns: Sequence[str], texts: Ragged) -> Table:
+    """An AnnData's matrix, followed by these columns of ``obs``. The first names the cells."""
+    d = table.numbers.width
+    named = dict(enumerate(columns, d))
+    schema = Schema(
+        d + len(named), dict(enumerate(genes)) | named, list(named), unused={d: "cell names"}, id=d
+    )
+    return replace(table, schema=schema, texts=Strings(texts, len(named)))
+
+
+def _read_anndata(cells: Any, request: Request) -> Table:
+    if cells.isbacked:
+        raise InputError(
+            f"the AnnData is backed by {cells.filename}; give that path, or the AnnData's "
+            "to_memory()"
+        )
+    if cells.X is None:
+        raise InputError("the AnnData has no X; give one of its layers, or a matrix of its obsm")
+    table = read_object(cells.X, request)
+    request.name = "the AnnData"
+    asked, texts = asked_of_cells(cells.obs.columns, request), RaggedWriter(request.scratch, 1)
+    for start, stop in spans(cells.n_obs, _CELLS_AT_ONCE):
+        obs = cells.obs.iloc[start:stop]
+        columns = [map(str, obs.index), *(_as_text(obs[column]) for column in asked)]
+        texts.append(*encode([cell for row in zip(*columns, strict=True) for cell in row]))
+    names = [cells.obs.index.name or "obs_names", *asked]
+    return with_cells(table, [*map(str, cells.var_names)], names, texts.ragged())
+
+
+def _as_text(column: Any) -> list[str]:
+    """A pandas column. A missing value is an empty cell."""
+    pairs = zip(column.array, column.isna(), strict=True)
+    return [
+        "" if null else each if isinstance(each, str) else number_text(each) for each, null in pairs
+    ]
 
 
 def _array(source: Any, name: str) -> np.ndarray:

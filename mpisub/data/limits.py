@@ -8,3 +8,4 @@ EXPANSION = 500  # unpacked bytes per packed byte; deflate itself can reach 1,03
 FREE_EXPANSION_BYTES = 2**30  # below this size, any expansion is allowed
 ROWS_PER_VALUE = 100  # of a sparse matrix: each row takes space, even an empty one
 FREE_SPARSE_ROWS = 2**24
+EXACT_INTEGERS = 2**53  # from here on, float64 takes some neighbouring integers for one

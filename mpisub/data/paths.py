@@ -4,7 +4,8 @@ import glob
 import json
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from itertools import islice, takewhile
 from pathlib import PurePath
@@ -205,4 +206,23 @@ def find_files(source: str, request: Request) -> list[str]:
         raise InputError(f"the shard {empty} is empty; write it again or remove it")
     for text in islice(absent_shards(paths), _MOST_NOTICES) if paths != [source[:at]] else ():
         request.guess(text)
+    return paths
+
+
+def find_all_files(sources: Sequence[str], request: Request) -> list[str]:
+    """`find_files` of each source, in the caller's order."""
+    paths, members, partitions = [], set(), dict[str, Mapping[str, str]]()
+    for source in sources:
+        found = find_files(source, request)
+        paths += found
+        members.add(request.member)
+        partitions |= {path: request.partitions.get(path, {}) for path in found}
+    if len(sources) == 1:
+        return paths
+    if len(members) > 1:
+        raise InputError(f"{request.name}: name the same array after the colon of every path")
+    ((path, count),) = Counter(map(os.path.realpath, paths)).most_common(1)
+    if count > 1:
+        raise InputError(f"the list of paths gives {path} twice; list each file once")
+    request.partitions = partitions if any(partitions.values()) else {}
     return paths

@@ -12,3 +12,11 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def lost_digits(place: str) -> str:
+    return (
+        f"{place} holds integers of 2^53 or more, which lose their last digits as floats, so rows "
+        "that differ only there count as equal. If they are ids, leave them out with --exclude; "
+        "if they are hashes, give their bits as columns"
+    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mpisub.data import ReadOptions, open_dataset
+from mpisub.data import ReadOptions, open_dataset, paths_in
 from mpisub.errors import InputError
 from mpisub.normalize import Moments, Normalizer, normalized_shape
 from mpisub.report.figures import new_figure, plain
@@ -71,7 +71,8 @@ def result_figure(result: Result, projected: Projection | None) -> "Figure":
         draw(axes, result)
     if projected is not None:
         _draw_picks(every[-1], projected)
-    name = str(result.settings.get("data")).rstrip("/").rpartition("/")[2]
+    paths = paths_in(result.settings.get("data"))
+    name = paths[0].rstrip("/").rpartition("/")[2] if len(paths) == 1 else f"{len(paths)} paths"
     what = f"{result.settings.get('objective')} by {result.settings.get('algorithm')}"
     size = f"{len(result.indices):,} of {result.n:,} rows"
     key = "value" if result.radius is None else "radius"

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 import mpisub
+from mpisub.data import paths_in
 from mpisub.errors import InputError, Notice
 from mpisub.keywords import KEYWORDS, takes_options
 from mpisub.selector.containers import (
@@ -26,7 +27,7 @@ from mpisub.selector.containers import (
     rows_of,
     width_of,
 )
-from mpisub.settings import Settings, is_path
+from mpisub.settings import Settings
 
 if TYPE_CHECKING:
     from mpisub.report.result import Result
@@ -88,7 +89,7 @@ class SubsetSelector:
             reading = for_reading(Settings.from_keywords(**keywords))
             if reading.read.format in ("sets", "edges"):
                 return refuse_sets, width_of(X), None
-            if is_path(X):  # the file may be large, so it is read again only if that is needed
+            if paths_in(X):  # the file may be large, so it is read again only if that is needed
                 return partial(FittedPicks.read, X, reading, result), None, None
             return FittedPicks.read(X, reading, result), width_of(X), names_of(X)
 
@@ -147,7 +148,7 @@ class SubsetSelector:
 
     def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
         """The chosen rows of ``X`` and of ``y``, in pick order."""
-        if is_path(X):
+        if paths_in(X):
             raise InputError("fit_resample needs data in memory; for a file, fit with save_rows")
         if y is not None and length_of(y) != length_of(X):
             raise InputError(f"X has {length_of(X)} rows and y has {length_of(y)}; they must match")

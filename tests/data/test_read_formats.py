@@ -367,7 +367,7 @@ def test_shards_that_differ_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"a\.npy has 4 and .*b\.npy has 3"):
         load(tmp_path)
     written(tmp_path, "x,y\n1,2\n", "c.csv")
-    written(tmp_path, "y,x\n1,2\n", "d.csv")
+    written(tmp_path, "y,z\n1,2\n", "d.csv")
     with pytest.raises(InputError, match="one format"):
         load(tmp_path)
     with pytest.raises(InputError, match="same columns"):

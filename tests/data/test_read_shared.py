@@ -61,6 +61,8 @@ TEXTS = {
     "late-keys.jsonl": records(lambda i: {"z": i, "y": "t"} if i > 500 else {}),
     "broken.jsonl": changed(records(), line333="{1", line555="]"),
     "header.jsonl": ['["a", "b", "c"]', *map(json.dumps, X.tolist())],
+    "unlabelled.csv": lines(lambda i: "ab"[i % 2] * (i not in (400, 599))),
+    "late-hash.csv": changed(lines(values=WHOLE), line580=f"x,1,{2**60 + 1},3"),
     "late-zero.svm": [f"{i % 3} {int(i != 555)}:{i} {2 + i % 9}:1 # a remark" for i in range(N)],
     "broken.svm": changed([f"1 1:{i} 20:0.5" for i in range(N)], line411="1 1:x", line590="1 :"),
     "hole.svm": changed([f"1 1:{i} 20:0.5" for i in range(N)], line7="# no row", line411="1 1:nan"),
@@ -83,6 +85,9 @@ CASES = {name: {"path": name} for name in TEXTS} | {
     "npy costs": {"path": "x.npy", "extras": {"cost": abs(X[:, 0]), "group": 1}},
     "plain npy": {"path": "x.npy"},
     "packed npy": {"path": "npy"},
+    "column order": {"path": "turned", "id_column": "name"},
+    "no labels": {"path": "unlabelled.csv", "extras": {"class": "name"}},
+    "labels dropped": {"path": "unlabelled.csv", "extras": {"class": "name"}, "missing": "drop"},
     "packed npz": {"path": "npz"},
     "sparse npz": {"path": "csr"},
     "packed fvecs": {"path": "fvecs"},
@@ -97,6 +102,7 @@ ERRORS = {
     "open-quote.csv": "open-quote.csv, line 420: a quote is never closed",
     "late-comma.csv": "late-comma.csv, line 450: ",
     "broken.jsonl": "broken.jsonl, line 333: expected one JSON object",
+    "no labels": "2 missing labels, the first at line 402 (row 400)",
     "broken.svm": "broken.svm, line 411: a value is not a number",
     "hole.svm": "at line 411 (row 409)",
     "uneven lists": "lists.parquet, row 444: column v has a list of 2 numbers",
@@ -108,11 +114,25 @@ def write_files(folder):
         (folder / name).write_text("\n".join(text) + "\n")
     windows = "\r\n".join(lines(lambda i: "café" if i == 555 else "tea"))
     (folder / "windows.csv").write_bytes(b"\xef\xbb\xbf" + windows.encode("cp1252"))
-    for name in ("csv", "gz", "parquet", "streams", "npy", "npz", "csr", "fvecs", "jsonl"):
+    for name in (
+        "csv",
+        "gz",
+        "parquet",
+        "streams",
+        "npy",
+        "npz",
+        "csr",
+        "fvecs",
+        "jsonl",
+        "turned",
+    ):
         (folder / name).mkdir()
     for at, (start, stop) in enumerate(CUTS):
         text = "\n".join([lines()[0], *lines()[1 + start : 1 + stop]])
         (folder / f"csv/{at}.csv").write_text(text)
+        rows = (line.split(",") for line in text.split("\n"))
+        turned = (",".join(cells[at:] + cells[:at]) for cells in rows)
+        (folder / f"turned/{at}.csv").write_text("\n".join(turned))
         parquet.write_table(arrow()[start:stop], folder / f"parquet/{at}.parquet", 50)
         (folder / f"hive/part={at % 2}").mkdir(parents=True, exist_ok=True)
         parquet.write_table(arrow()[start:stop], folder / f"hive/part={at % 2}/{at}.parquet")
@@ -178,6 +198,7 @@ def test_what_each_rank_found_is_told(outcomes):
     assert "skipped 599 rows of nothing but separators" in said["comments.csv"]
     assert "read as cp1252" in said["windows.csv"]
     assert "totals the others" in said["totals.csv"]
+    assert "column b holds integers of 2^53" in said["late-hash.csv"]
     assert "left out z, y" in said["late-keys.jsonl"]
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from types import ModuleType
 
@@ -16,7 +16,7 @@ from mpisub.data.compression import (
 from mpisub.data.formats import FORMATS, Format
 from mpisub.data.formats.unsupported import refuse_file, refuse_zip
 from mpisub.data.origin import Origin, stamp_of
-from mpisub.data.paths import find_files, shards_among
+from mpisub.data.paths import find_all_files, shards_among
 from mpisub.data.pipes import open_file
 from mpisub.data.reader import Request
 from mpisub.data.store import Table
@@ -26,10 +26,11 @@ from mpisub.errors import InputError
 _ZIP = b"PK\x03\x04"
 
 
-def read_path(source: str, request: Request) -> Table:
-    """Read a file, ``file:member``, a folder, a glob or a pipe."""
+def read_path(sources: Sequence[str], request: Request) -> Table:
+    """Read a pipe, or as one data set some files, ``file:member``, folders and globs."""
+    source = request.name
     try:
-        found = find_files(source, request)
+        found = find_all_files(sources, request)
         paths = [each for path in found for each in _unzipped(path, request)]
         form = _choose(paths, request.options.format)
         request.format = form.name

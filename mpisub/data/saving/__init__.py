@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpisub.data.dataset import Dataset
-from mpisub.data.in_memory import is_frame
+from mpisub.data.in_memory import is_anndata, is_frame
 from mpisub.data.origin import TYPED_FORMATS
 from mpisub.data.reader import Distributed, Request, Team
 from mpisub.data.saving import plain
@@ -79,7 +79,9 @@ class RowSaver:
     def notices(self) -> list[str]:
         """Of the columns that the file cannot hold as they are."""
         found = []
-        if self._dataset.origin.format == "anndata" and self._extension in (*_DELIMITED, *_TYPED):
+        origin = self._dataset.origin
+        of_cells = origin.format == "anndata" or is_anndata(origin.source)
+        if of_cells and self._extension in (*_DELIMITED, *_TYPED):
             found.append("it gets one matrix and the cells' names; an .h5ad file gets all")
         elif self._dataset.origin.format == "anndata" and self._extension == ".h5ad":
             from mpisub.data.saving.anndata import left_out

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from mpisub import files
 from mpisub.data.formats.arrays import hdf5
+from mpisub.data.in_memory import is_anndata
 from mpisub.data.options import ReadOptions
 from mpisub.data.origin import Origin
 from mpisub.data.reader import Request
@@ -27,6 +28,10 @@ _VERSIONS = {"array": "0.2.0", "string-array": "0.2.0", "dataframe": "0.2.0"}
 
 def write(chosen: ChosenRows, path: str) -> None:
     origin = chosen.dataset.origin
+    if is_anndata(origin.source):
+        with files.whole(path) as draft:
+            origin.source[chosen.row_numbers].copy().write_h5ad(draft)
+        return
     with files.whole(path) as draft, h5py.File(draft, "w", locking=False) as file:
         _encoded(file, "anndata")
         if origin.format == "anndata":

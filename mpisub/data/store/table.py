@@ -19,6 +19,10 @@ class ColumnType:
     counts_up: bool = False
     unit: str | None = None  # set where numbers must be taken out of text: "$", "%", or ""
     decimal: str | None = None  # the mark in such text, where the cells show it
+    whole: bool = False  # its numbers are integers
+    padded: bool = False  # some of them have leading zeros
+    encoding: str | None = None  # of vectors that are written as one word
+    at_face_value: "ColumnType | None" = None  # without those two, as release 0.2 took it
 
 
 @dataclass(frozen=True)

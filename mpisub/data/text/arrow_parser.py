@@ -45,13 +45,14 @@ def parse(
         return None
     types = {str(j): pa.string() for j in range(schema.count)}
     types |= {str(j): pa.float64() for j in numbers}
+    names = [str(j) for j in (np.argsort(dialect.order) if dialect.order else range(schema.count))]
     try:
         table = csv.read_csv(
             pa.py_buffer(data),
             csv.ReadOptions(
                 use_threads=False,
                 block_size=len(data) + 1,
-                column_names=[str(j) for j in range(len(types))],
+                column_names=names,
             ),
             csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=quoted),
             csv.ConvertOptions(
@@ -66,6 +67,8 @@ def parse(
         return None
     if not len(table) or len(table) * sum(schema.lists.values()) > 2**17 + len(data):
         return None  # sparse vectors can be far larger than their text
+    if dialect.order:
+        table = table.select(dialect.order)
     parts = {}
     try:
         for column, reader in readers.items():

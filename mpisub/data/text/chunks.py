@@ -2,9 +2,10 @@
 
 import codecs
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -30,14 +31,25 @@ class Chunk:
     line: int  # the number of its first line, from 1
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
-        return enumerate(self.data.splitlines(), self.line)
+        """Those that are not empty, each with its number."""
+        lines = self.data.splitlines()
+        return compress(enumerate(lines, self.line), lines)
+
+    def _start_of(self, line: int) -> int:
+        passed = re.match(rb"(?:[^\r\n]*+(?:\r\n?|\n)){%d}+" % max(0, line - self.line), self.data)
+        return passed.end() if passed else len(self.data)
+
+    def above(self, line: int) -> "Chunk":
+        """What stands before that line."""
+        return Chunk(self.data[: self._start_of(line)], self.path, self.line)
 
     def below(self, line: int) -> "Chunk":
         """What is left from that line on."""
         if line <= self.line:
             return self
-        lines = self.data.splitlines(keepends=True)
-        return Chunk(b"".join(lines[line - self.line :]), self.path, line)
+        if line > self.line + line_ends(self.data):
+            return Chunk(b"", self.path, line)
+        return Chunk(self.data[self._start_of(line) :], self.path, line)
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}")

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from mpisub.data.store import ColumnType
 from mpisub.data.text.dialect import MISSING, looks_numeric, number
+from mpisub.data.text.encoded import decoded
 from mpisub.data.text.vectors import Abbreviated, fixed_length, parse_vector
 
 COUNTING_ROWS = 30  # the first rows, which every reader's sample holds
@@ -143,6 +144,8 @@ def cell_reader(found: ColumnType, missing: frozenset[str], decimal: str | None)
         cell = cell.strip()
         if cell in missing:
             return [math.nan] * (width or 1)
+        if found.encoding:
+            return fixed_length(decoded(cell, found.encoding), width)
         if width:
             return fixed_length(parse_vector(cell), width)
         if cell.lower() in BOOLEANS:

@@ -72,6 +72,11 @@ class Dialect:
     brackets: bool = False  # a vector in brackets is one cell although it has no quotes
     width: int = 0  # of the table; 0 above its rows, and while it is unknown
     numeric: tuple[int, ...] = ()  # the columns that hold numbers or vectors
+    order: tuple[int, ...] = ()  # where the first shard's columns stand, if in another order
+
+    def in_order(self, cells: list[str]) -> list[str]:
+        """A record's cells in the order of the first shard."""
+        return [cells[at] if at < len(cells) else "" for at in self.order] or cells
 
     def value(self, cell: str) -> float | None:
         if cell.strip() in self.missing:
@@ -120,13 +125,20 @@ class Dialect:
 
         def lines() -> Iterator[str]:
             nonlocal start, line
-            text = self.quoted(chunk.data).decode()
-            for at, line in enumerate(io.StringIO(text, newline=""), chunk.line):
+            text, at = self.quoted(chunk.data).decode(), chunk.line - 1
+            stream, fillers = io.StringIO(text, newline=""), " " + self.delimiter
+            for line in stream:
+                at += 1
                 if not start and self.is_comment(line):
                     tally.comments += 1
-                    continue
-                start = start or at
-                yield self._spaced(line)
+                elif not start and line.lstrip(fillers) in ("\n", "\r\n", "\r"):
+                    first = stream.tell() - len(line)
+                    run = self._empty_lines(text, first, tally)
+                    stream.seek(first + len(run))
+                    at += run.count("\n") + run.count("\r") - run.count("\r\n") - 1
+                else:
+                    start = start or at
+                    yield self._spaced(line)
             if start and strict:
                 raise chunk.error(start, "a quote is never closed; is the file truncated?")
 
@@ -139,6 +151,15 @@ class Dialect:
             else:
                 tally.trailing += len(cells) > 1 or quoted
             start = 0
+
+    def _empty_lines(self, text: str, first: int, tally: Skipped) -> str:
+        """The run of lines from ``first`` that are blank, or hold nothing but separators."""
+        mark = self.delimiter
+        found = re.compile(rf"[ \r\n{re.escape(mark)}]*").match(text, first)
+        run = found[0].rstrip(" " + mark) if found else ""
+        bare = run.replace(" ", "")
+        tally.trailing += bare.count(mark + "\n") + bare.count(mark + "\r")
+        return run
 
     def has_plain_quotes(self, data: bytes, end: int = -1) -> bool:
         """Whether quotes come in pairs, each of which opens a cell or is a doubled quote."""

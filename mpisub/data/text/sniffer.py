@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import dropwhile, pairwise
 
 from mpisub.data import limits
 from mpisub.data.reader import Request
 from mpisub.data.store import ColumnType, Schema
-from mpisub.data.text.chunks import Chunk, chunks
+from mpisub.data.text.chunks import Chunk, chunks, line_ends
 from mpisub.data.text.column_types import column_type, has_numbers, is_vector
 from mpisub.data.text.delimiter import (
     SAMPLE_BYTES,
@@ -20,8 +20,11 @@ from mpisub.data.text.delimiter import (
     usual_width,
 )
 from mpisub.data.text.dialect import MISSING, Dialect, looks_numeric
+from mpisub.data.text.encoded import refined
 from mpisub.data.wording import counted
 from mpisub.errors import InputError
+
+_HASHED = rb"#(?<![^\r\n]#)[^\r\n]*"  # a line that starts with #
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class CsvFile:
 def sniff(path: str, request: Request) -> CsvFile:
     options = request.options
     head = _head(path, request)
-    request.needs(24 * len(head.data))
+    request.needs(8 * len(head.data) + 16 * len(head.data.translate(None, b"\r\n")))
     dialect = Dialect(options.delimiter or ",", MISSING | frozenset(options.na or ()))
     dialect = replace(dialect, brackets=has_bare_brackets(head))
     if options.delimiter is None:
@@ -61,11 +64,11 @@ def sniff(path: str, request: Request) -> CsvFile:
     first_line = _first_line(head, above, body[0][0], table)
     commented = [] if names else _commented_names(head, first_line, width, dialect)
     columns = _columns(sample(head.below(first_line), table), width)
-    types = [column_type(cells, dialect.missing) for cells in columns]
+    types = [refined(column_type(each, table.missing), each, table.missing) for each in columns]
     schema = Schema(width, dict(enumerate(names or commented)), types=types)
     if options.decimal:
         table = replace(table, decimal=options.decimal, grouped=True)
-    comments = sum(line.startswith(b"#") for line in head.data.splitlines()[: first_line - 1])
+    comments = len(re.findall(_HASHED, head.above(first_line).data))
     return CsvFile(path, table, schema, first_line, columns, comments - bool(commented))
 
 
@@ -81,24 +84,28 @@ def _numeric(columns: Sequence[Sequence[str]], dialect: Dialect) -> dict[int, Co
 
 def _first_line(head: Chunk, above: int, first: int, table: Dialect) -> int:
     """Where the data starts: at ``first``, or before it at a row that starts with ``#``."""
-    for at, line in islice(head.lines(), above, first - 1):
-        remark = not above and line[1:2] in b" #"
-        if line.startswith(b"#") and not remark and not table.is_comment(line.decode()):
-            return at
+    between = head.above(first).below(above + 1)
+    for found in re.finditer(_HASHED, between.data):
+        remark = not above and found[0][1:2] in b" #"
+        if not remark and not table.is_comment(found[0].decode()):
+            return between.line + line_ends(between.data, found.start())
     return first
 
 
 def _head(path: str, request: Request) -> Chunk:
     """The file's start: enough rows to judge by, or a few if they are very long."""
-    parts, size, rows = [], 0, 0
-    for chunk in chunks(path, request, size=SAMPLE_BYTES):
+    parts, size, rows, line = list[bytes](), 0, 0, 0
+    for chunk in dropwhile(
+        lambda each: each.data.isspace(), chunks(path, request, size=SAMPLE_BYTES)
+    ):
+        line = line or chunk.line
         parts.append(chunk.data)
         size += len(chunk.data)
         rows += len(re.findall(rb"[^\s,;][^\r\n]*", re.sub(rb"(?m)^#[^\r\n]*", b"", chunk.data)))
         most = 2 * limits.LINE_BYTES if 0 < rows < 3 else 16 * SAMPLE_BYTES
         if rows >= SAMPLE_ROWS or size > most:
             break
-    return Chunk(b"".join(parts), path, 1)
+    return Chunk(b"".join(parts), path, line or 1)
 
 
 def _columns(records: Sequence[Record], width: int) -> list[list[str]]:
@@ -219,10 +226,10 @@ def _check_lone_title(
 
 def _commented_names(head: Chunk, first_line: int, width: int, dialect: Dialect) -> list[str]:
     """The header that ``numpy.savetxt`` writes as a comment just above the data."""
-    above = head.data.splitlines()[: first_line - 1]
-    if not above or not above[-1].startswith(b"#"):
+    above = head.above(first_line).below(first_line - 1).data
+    if not above.startswith(b"#"):
         return []
-    for _, cells in dialect.records(Chunk(above[-1].lstrip(b"# "), head.path, 1), strict=False):
+    for _, cells in dialect.records(Chunk(above.lstrip(b"# "), head.path, 1), strict=False):
         if len(cells) == width and not any(map(looks_numeric, cells)):
             return [cell.strip() for cell in cells]
     return []

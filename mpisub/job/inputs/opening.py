@@ -12,7 +12,7 @@ from mpisub import files
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.source import Source
 from mpisub.cluster.team import Ranks, team_of
-from mpisub.data import open_dataset
+from mpisub.data import open_dataset, paths_in
 from mpisub.data.dataset import Dataset
 from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
@@ -104,7 +104,7 @@ def open_inputs(
 def _check_outputs(data: Any, settings: Settings) -> None:
     run = settings.run
     read = {"DATA": data} | {flag(name): each for name, each in given_data(settings).items()}
-    taken = {os.path.realpath(path): name for name, path in read.items() if is_path(path)}
+    taken = {os.path.realpath(path): name for name, each in read.items() for path in paths_in(each)}
     for name in ("out", "save_rows", "assign"):
         if isinstance(path := getattr(run, name), str):
             if other := taken.get(os.path.realpath(path)):

@@ -10,6 +10,8 @@ from mpisub.cluster.buffers import pack
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import reduce_blocks
 from mpisub.cluster.source import Source
+from mpisub.data.limits import EXACT_INTEGERS
+from mpisub.data.wording import listing, lost_digits
 from mpisub.errors import InputError
 from mpisub.normalize import Moments
 from mpisub.report.console import Console
@@ -41,6 +43,7 @@ class Survey:
     faults: dict[str, Fault]
     moments: Moments | None = None
     checksum: int = 0
+    rounded: frozenset[int] = frozenset()  # features with integers that no float can hold
 
     def __add__(self, later: Survey) -> Survey:
         faults = {**later.faults, **self.faults}
@@ -49,7 +52,8 @@ class Survey:
             count = first.count + later.faults[kind].count
             faults[kind] = Fault(first.position, first.column, first.value, count)
         moments = self.moments and later.moments and self.moments + later.moments
-        return Survey(faults, moments, (self.checksum + later.checksum) % 2**64)
+        checksum = (self.checksum + later.checksum) % 2**64
+        return Survey(faults, moments, checksum, self.rounded | later.rounded)
 
 
 def _usable(low: float, high: float, nonnegative: bool) -> bool:
@@ -87,6 +91,13 @@ def _faults(rows: Rows, values: np.ndarray, role: str | None, nonnegative: bool)
     return Survey(faults)
 
 
+def _rounded(rows: Rows) -> frozenset[int]:
+    values = rows.features.data if rows.sparse else rows.features
+    large = (values >= EXACT_INTEGERS) | (values <= -EXACT_INTEGERS)
+    columns = rows.features.indices[large] if rows.sparse else np.flatnonzero(large.any(axis=0))
+    return frozenset(np.unique(columns).tolist())
+
+
 def _checksum(rows: Rows, source: Source) -> int:
     from mpisub.kernels.rows.scan import checksum
 
@@ -115,6 +126,8 @@ def survey(
     usable = known is not None and _usable(*known, nonnegative)
     usable = usable or (source.shape.dtype.startswith("uint") and not source.shape.extras)
 
+    long_integers = source.shape.dtype in ("int64", "uint64")
+
     def of_block(rows: Rows) -> Survey:
         found = Survey({})
         if not usable:
@@ -126,6 +139,7 @@ def survey(
             found.faults,
             Moments.of(rows) if moments and not found.faults else None,
             _checksum(rows, source) if checksum else 0,
+            _rounded(rows) if long_integers else frozenset(),
         )
 
     def refuse() -> None:
@@ -141,7 +155,7 @@ def survey(
             f"{dataset.name}: row {row}, {column} is {value}, {amount} {kind}; {_FAULTS[kind]}"
         )
 
-    if usable and not (moments or checksum):
+    if usable and not (moments or checksum or long_integers):
         return Survey({})
     with console.progress("checking", source.shape.n) as progress:
         found = reduce_blocks(
@@ -149,4 +163,8 @@ def survey(
         )
     if found.faults:
         comm.on_root(refuse)
+    if found.rounded and comm.root:
+        dataset = source.dataset
+        names = listing([*map(dataset.column_name, sorted(found.rounded))])
+        console.alert(f"{dataset.name}: {lost_digits(f'column {names}')}")
     return found

@@ -14,6 +14,7 @@ import numpy as np
 from mpisub import __version__
 from mpisub.cluster.world import library
 from mpisub.compat import name_in_checkpoints
+from mpisub.data import paths_in
 from mpisub.job.inputs.opening import Inputs
 from mpisub.job.inputs.other_data import OTHER_DATA
 from mpisub.objectives import describe_objective
@@ -69,7 +70,7 @@ def stored_settings(settings: Settings, run: Run, data: Any, on_sample: bool) ->
         n: sys.modules[n].__version__ for n in ("numpy", "numba", "scipy") if n in sys.modules
     }
     facts = {
-        "data": _named(data),
+        "data": paths if len(paths := paths_in(data)) > 1 else _named(paths[0] if paths else data),
         "read": run.source.dataset.summary,
         "on_sample": on_sample,
         "versions": versions | {"mpi": library() if run.comm.size > 1 else None},

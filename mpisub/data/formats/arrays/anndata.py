@@ -5,7 +5,6 @@ They are read with h5py, since the anndata package holds all of ``obs`` in memor
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,9 +14,10 @@ import numpy as np
 from mpisub.data.columns import unlike_shards
 from mpisub.data.formats.arrays import hdf5
 from mpisub.data.formats.arrays.header import choose_array
+from mpisub.data.in_memory import asked_of_cells, with_cells
 from mpisub.data.reader import Request
 from mpisub.data.shares import is_portable, row_shares
-from mpisub.data.store import Schema, Strings, Table, encode, number_text
+from mpisub.data.store import Table, encode, number_text
 from mpisub.data.store.joined import join_ragged
 from mpisub.data.store.ragged import Ragged, RaggedWriter
 from mpisub.errors import InputError
@@ -31,11 +31,6 @@ def read(paths: Sequence[str], request: Request) -> Table:
     """The cells' names follow the features, and then the columns of ``obs`` that options name."""
     table = hdf5.read_arrays(paths, request, _matrix)
     d, matrices = table.numbers.width, []  # each file's path, its matrix's name and its rows
-    asked = [
-        each
-        for each in (request.options.id_column, *request.extras.values())
-        if isinstance(each, str)
-    ]
     known: tuple[list[str], list[str]] | None = None  # the genes, and the columns of obs
     for path in paths:
         with hdf5.opened(path) as file:
@@ -45,9 +40,7 @@ def read(paths: Sequence[str], request: Request) -> Table:
                 return table
             obs, n = file["obs"], hdf5.shape_of(matrix)[0]
             fields = obs.dtype.names if isinstance(obs, h5py.Dataset) else list(obs)
-            columns = list(
-                dict.fromkeys([_index(obs), *(each for each in asked if each in fields)])
-            )
+            columns = list(dict.fromkeys([_index(obs), *asked_of_cells(fields, request)]))
             var = (
                 file["raw/var" if name == "raw/X" else "var"] if _OF_GENES.fullmatch(name) else None
             )
@@ -62,13 +55,8 @@ def read(paths: Sequence[str], request: Request) -> Table:
         shares = row_shares(paths, counts, request)
     texts = join_ragged(request.team.map(request, partial(_texts, matrices, columns), shares))
     request.needs(request.working_bytes + 2**24 + 200 * len(genes))
-    named = dict(
-        enumerate(["obs_names" if columns[0] == "_index" else columns[0], *columns[1:]], d)
-    )
-    schema = Schema(
-        d + len(named), dict(enumerate(genes)) | named, list(named), unused={d: "cell names"}, id=d
-    )
-    return replace(table, schema=schema, texts=Strings(texts, len(named)))
+    index = "obs_names" if columns[0] == "_index" else columns[0]
+    return with_cells(table, genes, [index, *columns[1:]], texts)
 
 
 def _texts(

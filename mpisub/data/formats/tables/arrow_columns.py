@@ -17,6 +17,7 @@ from mpisub.data.text.column_types import (
     stored_as_text,
     vector_type,
 )
+from mpisub.data.text.encoded import FLOATS, refined
 
 SAMPLE_ROWS = 64
 _FLOAT = np.dtype(np.float64)
@@ -45,6 +46,24 @@ def _is_vector(kind: Any) -> bool:
     return _is_spark_vector(kind) or (numbers and arrow.is_list(arrow.plain_type(kind)))
 
 
+def _is_whole(kind: Any) -> bool:
+    kind = arrow.element_type(kind)
+    return bool(pa.types.is_integer(kind) or (pa.types.is_decimal(kind) and kind.scale == 0))
+
+
+def struct_fields(fields: Any) -> dict[tuple[int, ...], Any]:
+    """The innermost fields of the structs among these, each by its index at every depth."""
+    found: dict[tuple[int, ...], Any] = {}
+    for index, outer in enumerate(fields):
+        if pa.types.is_struct(outer.type) and not _is_spark_vector(outer.type):
+            own = [each.with_name(f"{outer.name}.{each.name}") for each in outer.type]
+            deeper = struct_fields(own)
+            opened = {route[0] for route in deeper}
+            inner = deeper | {(at,): each for at, each in enumerate(own) if at not in opened}
+            found |= {(index, *route): inner[route] for route in sorted(inner)}
+    return found
+
+
 def needs_sample(kind: Any) -> bool:
     return _is_string(kind) or _is_vector(kind)
 
@@ -61,17 +80,18 @@ def _sample(pieces: Iterator[Any], filled: Callable[[Any], list[Any]]) -> list[A
 def arrow_type(kind: Any, pieces: Iterator[Any], missing: frozenset[str]) -> ColumnType:
     """``pieces`` goes through the column's values. It is read no further than is needed."""
     if _is_vector(kind):
-        return vector_type(_sample(pieces, lambda piece: [*filter(None, _lengths(piece).tolist())]))
+        lengths = _sample(pieces, lambda piece: [*filter(None, _lengths(piece).tolist())])
+        return replace(vector_type(lengths), whole=_is_whole(kind))
     if _is_string(kind):
         cells = _sample(pieces, lambda piece: [c for c in _cells(piece) if c not in missing])
         found = stored_as_text(cells, missing)
         # Whoever stored whole numbers as text more likely meant codes than amounts.
         if found.kind == "number" and all(cell.strip().isdigit() for cell in cells):
-            return replace(found, kind="digits stored as text")
-        return found
+            found = replace(found, kind="digits stored as text")
+        return refined(found, cells, missing)
     if arrow.dtype_of(arrow.plain_type(kind)) is not None:
         first = _sample(pieces, lambda piece: _whole(arrow.plain(piece).to_pylist()))
-        return ColumnType("number", counts_up=counts_up(first))
+        return ColumnType("number", counts_up=counts_up(first), whole=_is_whole(kind))
     if pa.types.is_null(kind):
         return ColumnType("empty")
     if not is_opaque(kind):
@@ -102,6 +122,8 @@ def _lengths(column: Any) -> np.ndarray:
 
 def number_dtype(kind: Any, found: ColumnType) -> np.dtype | None:
     """The dtype for a shard's column, if it has the numbers that were found in the first."""
+    if _is_string(kind) and found.encoding:
+        return np.dtype(FLOATS.get(found.encoding, np.float32))
     if _is_string(kind):
         return _FLOAT if found.width or found.unit is not None else None
     if pa.types.is_null(kind):

@@ -12,7 +12,7 @@ from itertools import chain, islice
 import numpy as np
 
 from mpisub.data.columns import unlike_shards
-from mpisub.data.formats.tables.staging import in_files, planned, stage_columns
+from mpisub.data.formats.tables.staging import in_files, matching_columns, planned, stage_columns
 from mpisub.data.reader import Batch, Request
 from mpisub.data.shares import table_shares
 from mpisub.data.store import ColumnType, DenseMatrix, Schema, Table, decode, encode
@@ -21,6 +21,7 @@ from mpisub.data.text.chunks import Chunk, Span, chunk_bytes, chunks
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, column_type
 from mpisub.data.text.decimal_mark import decimal_mark, is_grouped_by_points
 from mpisub.data.text.dialect import Dialect, Skipped, looks_numeric
+from mpisub.data.text.encoded import refined
 from mpisub.data.text.sniffer import CsvFile, sniff
 from mpisub.data.text.spans import locate, text_shares
 from mpisub.data.wording import counted, listing
@@ -115,7 +116,8 @@ def _recheck_types(table: Table, file: CsvFile, request: Request) -> list[Column
     for column, reason in request.roles(table.schema).unused.items():
         if reason not in ("text", "empty"):
             continue
-        found = column_type(table.text(column, spread), missing)
+        cells = table.text(column, spread)
+        found = refined(column_type(cells, missing), cells, missing)
         if found.kind == "empty":
             task = partial(_first_type, table, column, missing)
             kinds = request.team.map(request, task, table_shares(table, request))
@@ -129,7 +131,8 @@ def _first_type(
 ) -> ColumnType:
     """The type of a column's cells in the first span that has any."""
     for start, stop in table.spans(share):
-        found = column_type(dict.fromkeys(table.text(column, np.arange(start, stop))), missing)
+        cells = dict.fromkeys(table.text(column, np.arange(start, stop)))
+        found = refined(column_type(cells, missing), cells, missing)
         if found.kind != "empty":
             return found
     return ColumnType("empty")
@@ -207,7 +210,8 @@ class _Parser:
                 dialect = replace(dialect, decimal=self._share.decimal)
             for chunk in _data_chunks(file, span, self._request):
                 if in_use and dialect.decimal is None and _has_point(chunk, dialect):
-                    rows = [cells for _, cells in dialect.records(chunk, strict=False)]
+                    records = dialect.records(chunk, strict=False)
+                    rows = [dialect.in_order(cells) for _, cells in records]
                     columns = {j: [cells[j] for cells in rows if j < len(cells)] for j in plain}
                     # The rows above had whole numbers.
                     dialect = self._with_decimal(
@@ -235,10 +239,14 @@ class _Parser:
     def _sniff_shard(self, path: str) -> CsvFile:
         file, first = sniff(path, self._request), self._first
         ours, theirs = file.schema, first.schema
-        if ours.count != theirs.count or (ours.names and ours.names != theirs.names):
-            names = [listing([each.name(j) for j in range(each.count)]) for each in (theirs, ours)]
-            raise unlike_shards(first.path, names[0], file.path, names[1])
-        return file
+        if ours.count == theirs.count and (not ours.names or ours.names == theirs.names):
+            return file
+        names = [[each.names.get(j, "") for j in range(each.count)] for each in (theirs, ours)]
+        if not theirs.names or (order := matching_columns(*names)) is None:
+            listed = [listing([*map(each.name, range(each.count))]) for each in (theirs, ours)]
+            raise unlike_shards(first.path, listed[0], file.path, listed[1])
+        dialect = replace(file.dialect, order=tuple(order))
+        return replace(file, dialect=dialect, sample=[file.sample[at] for at in order])
 
     def _parse_ahead(self, pieces: Iterator[Piece]) -> Iterator[tuple[str, Batch]]:
         """Arrow parses the next chunks in threads while this one reads and stores."""
@@ -268,7 +276,9 @@ class _Parser:
         schema, width = self._schema, self._schema.count
         slots = sum(schema.lists.get(column, 1) for column in self._numbers)
         self._request.needs(2**22 + 8 * len(chunk.data) + 2**8 * (width + slots))
-        needed = 1 + max((j for j in range(width) if schema.types[j].kind != "empty"), default=0)
+        places = dialect.order or range(width)
+        filled = (places[j] for j in range(width) if schema.types[j].kind != "empty")
+        needed = 1 + max(filled, default=0)
         values: list[float] = []
         texts: list[str] = []
         rows = 0
@@ -282,6 +292,7 @@ class _Parser:
                         "--format sets if each line is a set",
                     )
                 cells += [""] * (width - len(cells))
+            cells = dialect.in_order(cells)
             for column in self._numbers:
                 cell = cells[column]
                 if reader := self._readers.get(column):

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from mpisub.data.formats.tables.arrow_columns import (
     is_opaque,
     needs_sample,
     number_dtype,
+    struct_fields,
 )
 from mpisub.data.formats.tables.staging import in_files, matching_columns, planned, stage_columns
 from mpisub.data.reader import Batch, Request
@@ -187,10 +188,15 @@ def read_shards(
     shards = [shard for shard in shards if shard.rows] or shards
     first = shards[0]
     shards = [_in_order_of(first, shard) for shard in shards]
-    names, counts = first.fields.names, [shard.rows for shard in shards]
     missing = MISSING | frozenset(request.options.na or ())
     with reading(first.name):
-        schema = Schema(len(names), dict(enumerate(names)), types=_types(shards, missing, request))
+        types = _types(shards, missing, request)
+        if not any(each.kind in ("number", "vector") for each in types):
+            shards = _with_struct_fields(shards)
+            if shards[0] is not first:
+                first, types = shards[0], _types(shards, missing, request)
+    names, counts = first.fields.names, [shard.rows for shard in shards]
+    schema = Schema(len(names), dict(enumerate(names)), types=types)
     if holders is not None:
         ranges: list[dict[int, range]] = [{} for _ in range(request.team.size)]
         for at, rank in enumerate(holders):
@@ -223,6 +229,34 @@ def _in_order_of(first: ArrowShard, shard: ArrowShard) -> ArrowShard:
 
 def _reordered(shard: ArrowShard, order: list[int], columns: Sequence[int], *rest: Any) -> Blocks:
     return shard.blocks([order[column] for column in columns], *rest)
+
+
+def _with_struct_fields(shards: Sequence[ArrowShard]) -> Sequence[ArrowShard]:
+    """With the fields inside structs as further columns, named as in JSON Lines."""
+    if not struct_fields(shards[0].fields):
+        return shards
+    widened = []
+    for shard in shards:
+        inner = struct_fields(shard.fields)
+        fields = pa.schema([*shard.fields, *inner.values()], shard.fields.metadata)
+        routes = [*((column,) for column in range(len(shard.fields))), *inner]
+        widened.append(replace(shard, fields=fields, blocks=partial(_inside, shard, routes)))
+    return [_in_order_of(widened[0], shard) for shard in widened]
+
+
+def _inside(
+    shard: ArrowShard, routes: list[tuple[int, ...]], columns: Sequence[int], *rest: Any
+) -> Blocks:
+    """A column's route is a column of the shard, and then a field at each depth."""
+    wanted = [routes[column] for column in columns]
+    outer = sorted({route[0] for route in wanted})
+    for first, block in shard.blocks(outer, *rest):
+        arrays = dict(zip(outer, block, strict=True))
+        yield first, [reduce(_field_of, path, arrays[column]) for column, *path in wanted]
+
+
+def _field_of(structs: Any, index: int) -> Any:
+    return arrow.plain(structs).flatten()[index]  # which is null where its struct is
 
 
 def _types(
@@ -282,6 +316,7 @@ def _batches(
     numbers, kinds = schema.numbers, fields.types
     named = {str(each) for each in (request.options.id_column, *request.extras.values())}
     kept = [j for j in schema.texts if named & {str(j), schema.names[j]} or not is_opaque(kinds[j])]
+    kept = kept if kept or numbers else [0]  # some column must give the number of rows
     ends = np.cumsum([0, *(schema.lists.get(column, 1) for column in numbers)]).tolist()
     readers = [cell_reader(schema.types[j], missing, request.options.decimal) for j in numbers]
     before = arrow.POOL.bytes_allocated()
@@ -292,7 +327,7 @@ def _batches(
         with reading(shard.name):
             for first, block in shard.blocks([*numbers, *kept], step, piece.rows, request):
                 columns = dict(zip([*numbers, *kept], block, strict=True))
-                count = len(block[0]) if block else 0
+                count = len(block[0])
                 blank = pa.nulls(count, pa.string())
                 cells = arrow.cells([columns.get(column, blank) for column in schema.texts])
                 values = np.empty((count, ends[-1]), dtype)

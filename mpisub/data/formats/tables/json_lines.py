@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 
 from mpisub.data import limits
+from mpisub.data.columns import unlike_shards
+from mpisub.data.features import PADDED
 from mpisub.data.formats.tables.staging import planned, stage_columns
 from mpisub.data.formats.unsupported import JSON_DOCUMENT
 from mpisub.data.reader import Batch, Request
@@ -29,14 +31,18 @@ from mpisub.data.text.chunks import (
 )
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, stored_as_text
 from mpisub.data.text.dialect import MISSING
+from mpisub.data.text.encoded import are_whole, refined
 from mpisub.data.text.spans import line_shares, locate
 from mpisub.data.text.vectors import fixed_length
+from mpisub.data.wording import listing
 from mpisub.errors import InputError
 
 SAMPLE_ROWS = 64
 SAMPLE_BYTES = 2**22
 BATCH_VALUES = 2**16
 _NUMBERS = {float, int, bool, type(None)}
+# The key with which a batch service returns the user's id, and a key that it returns beside it.
+_BATCH_IDS = {"recordId": "modelOutput", "key": "response"}
 _COMMENT = re.compile(rb"\s*(#|//)")
 
 Record = dict[str, Any]  # flat: a nested object's keys are joined by dots
@@ -67,16 +73,22 @@ def read(paths: Sequence[str], request: Request) -> Table:
         request.scratch.close()  # some keys had their first values far down
         table = columns.stage(spans, request)
     unused = request.roles(whole).unused
-    ids = [
-        j
-        for j in unused
-        if whole.name(j) in ("id", "_id") and unused[j] in ("text", "counts up", "beside a vector")
-    ]
+    unfit = ("text", "counts up", "beside a vector", PADDED)
+    left_out = {whole.name(j): j for j in unused if unused[j] in unfit}
+    ids = [left_out[key] for key in _id_keys(whole.names.values(), left_out)]
     if ids and unused[ids[0]] == "counts up":
         request.guess(
             f"left out {whole.name(ids[0])} as the rows' ids; to use it, name it in --columns"
         )
     return replace(table, schema=replace(whole, id=ids[0] if ids else None))
+
+
+def _id_keys(keys: Collection[str], left_out: Collection[str]) -> list[str]:
+    """Those that may give the ids, the best first. A batch service's own come last."""
+    parents = {key.partition(".")[0] for key in keys}
+    given = ["custom_id", *(key for key, beside in _BATCH_IDS.items() if beside in parents)]
+    usual = [key for key in left_out if key in ("id", "_id")]
+    return [key for key in given if key in left_out] + usual
 
 
 def _flat(record: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -152,11 +164,12 @@ def _text(value: Any) -> str:
 def _type(values: Sequence[Any], missing: frozenset[str]) -> ColumnType:
     if values and all(type(value) is bool for value in values):
         return ColumnType("number")
-    found = stored_as_text([*map(_text, values)], missing)
+    cells = [*map(_text, values)]
+    found = stored_as_text(cells, missing)
     if not any(isinstance(value, str) and value.strip() not in missing for value in values):
         kind = "vector" if found.kind == "short lists" else found.kind
-        return replace(found, kind=kind, unit=None, decimal=None)
-    return found
+        return replace(found, kind=kind, unit=None, decimal=None, whole=are_whole(cells))
+    return refined(found, cells, missing)
 
 
 @dataclass
@@ -184,7 +197,7 @@ class _Columns:
                     self._names = {key: str(name) for key, name in record.items()}
                 elif (rows := rows + 1) <= SAMPLE_ROWS:
                     self._see(record, list(record), chunk, at)
-            size += len(chunk.data)
+            size += len(chunk.data.translate(None, b"\r\n"))
             if rows >= SAMPLE_ROWS or (rows > 1 and size > SAMPLE_BYTES):
                 break
         if not self._values:
@@ -231,6 +244,13 @@ class _Columns:
         request.locate = partial(locate, spans, counts, partial(_all_rows, request))
         return table
 
+    def _check_header(self, path: str, request: Request) -> None:
+        """The cells of a list are known by their places, so the names must stand in one order."""
+        _, header = next(row for chunk in token_chunks([path], request) for row in _rows(chunk))
+        names, own = [*self._names.values()], [*map(str, header.values())]
+        if own != names:
+            raise unlike_shards("the first", listing(names), path, listing(own))
+
     def _batches(
         self, schema: Schema, request: Request, share: _JsonShare
     ) -> Iterator[tuple[str, Batch]]:
@@ -247,6 +267,8 @@ class _Columns:
         for span in share.spans:
             path = span.path
             header = header_line(path, request)
+            if header and self._names:
+                self._check_header(path, request)
             for chunk in token_chunks([span], request):
                 request.comments += sum(bool(_COMMENT.match(line)) for _, line in chunk.lines())
                 rows = (row for row in _rows(chunk) if row[0] != header)

@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from mpisub.data.limits import EXACT_INTEGERS
 from mpisub.data.reader import Batch, Request, Share, joined, stage_share
 from mpisub.data.store import Schema, Table, encode
 from mpisub.data.store.ragged import Cells
 from mpisub.data.text.column_types import bad_cell, cell_reader, stored_as_text
 from mpisub.data.text.dialect import MISSING
+from mpisub.data.wording import listing, lost_digits
 from mpisub.errors import InputError
 
 BatchReader = Callable[[Schema, Request, Share], Iterable[tuple[str, Batch]]]
@@ -40,11 +42,36 @@ def planned(schema: Schema, request: Request) -> Schema:
         names={**schema.names, **dict(enumerate(keys, schema.count))},
         types=[*schema.types, *(replace(each, kind="partition") for each in found)],
     )
+    whole = _as_saved(whole, request)
     return whole.holding(request.roles(whole).number_columns(whole))
+
+
+def _as_saved(schema: Schema, request: Request) -> Schema:
+    """With the types of release 0.2, if only those give the features of the earlier run."""
+    earlier = replace(schema, types=[each.at_face_value or each for each in schema.types])
+
+    def fits(typed: Schema, asking: Request) -> bool:
+        try:
+            features = asking.roles(typed).feature_columns(typed)
+        except InputError:
+            return False
+        return sum(typed.types[column].width or 1 for column in features) == request.saved_d
+
+    if not request.saved_d or earlier == schema:
+        return schema
+    if fits(schema, replace(request, saved_d=None)) or not fits(earlier, request):
+        return schema
+    changed = [schema.name(j) for j, each in enumerate(schema.types) if each.at_face_value]
+    request.guess(
+        f"to match the earlier run, {listing(changed)} is read as it was then: as numbers or "
+        "text, and not as bits, base64 or codes"
+    )
+    return earlier
 
 
 def in_files(schema: Schema, whole: Schema) -> Schema:
     """The columns of the `planned` schema that are no partitions."""
+    schema = replace(schema, types=whole.types[: schema.count])
     return schema.holding([column for column in whole.numbers if column < schema.count])
 
 
@@ -55,21 +82,33 @@ def stage_columns(
     whole = planned(schema, request)
     task = partial(_stage_share, read, whole, in_files(schema, whole))
     staged = request.team.map(request, task, shares)
-    return joined([table for table, _ in staged], request), [share for _, share in staged]
+    tables, shares, rounded = zip(*staged, strict=True)
+    if columns := sorted(set().union(*rounded)):
+        request.guess(lost_digits(f"column {listing([*map(whole.name, columns)])}"))
+    return joined(tables, request), list(shares)
 
 
 def _stage_share(
     read: BatchReader[Share], whole: Schema, own: Schema, request: Request, share: Share
-) -> tuple[Table | None, Share]:
+) -> tuple[Table | None, Share, set[int]]:
+    """The last are the columns in which an integer was too long for a float."""
+    integers = [column for column in own.numbers if own.types[column].whole]
+    slots, rounded = own.slots(integers), set()
+    columns = np.repeat(integers, [own.lists.get(column, 1) for column in integers])
+
     def batches() -> Iterator[Batch]:
         for path, batch in read(own, request, share):
+            if integers and batch.numbers.dtype == np.float64:
+                large = abs(batch.numbers.take(slots, axis=1)) >= EXACT_INTEGERS
+                if large.any():
+                    rounded.update(columns[large.any(axis=0)].tolist())
             yield (
                 _with_partition(batch, path, whole, own, request)
                 if whole.count > own.count
                 else batch
             )
 
-    return stage_share(batches(), request, whole), share
+    return stage_share(batches(), request, whole), share, rounded
 
 
 def _with_partition(batch: Batch, path: str, whole: Schema, own: Schema, request: Request) -> Batch:
