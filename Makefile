@@ -7,7 +7,7 @@ PIP := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest --numprocesses $(WORKERS) --dist loadfile
 QUICK := --quiet -m 'not (mpi or slurm or slow)'
 
-.PHONY: install demo check docs test lint fuzz test-slurm test-openmpi bench reproduce clean
+.PHONY: install demo check docs test lint fuzz test-kills test-slurm test-openmpi bench reproduce clean
 .PHONY: test-versions test-oldest test-newest
 
 install: $(READY)
@@ -39,6 +39,11 @@ lint: $(READY)
 FUZZ_SECONDS ?= 600
 fuzz: $(READY)
 	$(BIN)/python tests/fuzz/fuzz.py --seconds $(FUZZ_SECONDS)
+
+# `make test` kills each method a few times. This does it more often.
+KILLS ?= 20
+test-kills: $(READY)
+	MPISUB_TEST_KILLS=$(KILLS) $(BIN)/python $(PYTEST) tests/runtime -k killed
 
 # Needs Debian's slurmctld, slurmd, slurm-client, munge, openmpi-bin and shellcheck.
 test-slurm: $(READY)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mpisub.errors import InputError
 
@@ -53,3 +55,74 @@ def saved_features(
         plain.pop(0, None)
     choices = ([j for j in plain if plain[j] == kind] for kind in ("vector", "number"))
     return next(filter(fits, choices), None)
+
+
+Replay = Callable[[str], Mapping[str, Any] | None]
+
+
+class LocalRounds(NamedTuple):
+    """The last whole round of local in a journal of release 0.2, which has a record of each row."""
+
+    finished: bool
+    reports: list[dict[str, Any]]  # of all whole rounds
+    picks: np.ndarray  # sorted
+    by_pick: np.ndarray  # the sum of the benefits of each pick's rows
+    sums: np.ndarray  # of all rows' costs, and of their benefits
+    sample: np.ndarray
+    sampled: np.ndarray  # the costs of the sample's rows, and their benefits
+
+
+def replay_local_rounds(
+    replay: Replay, k: int, count: int, draw: Callable[[], np.ndarray], most: int, least_fall: float
+) -> LocalRounds | None:
+    """None if the journal has no whole round. ``count`` rows took part; ``draw`` gives a sample."""
+    reports: list[dict[str, Any]] = []
+    picks, gains = np.empty(0, np.int64), np.empty(0)
+    for ranked in _local_records(replay, "round 1", reports):
+        picks, gains = np.append(picks, ranked["position"]), np.append(gains, ranked["gain"])
+        kept = np.lexsort((picks, -gains))[:k]
+        picks, gains = picks[kept], gains[kept]
+    if not reports:
+        return None
+    sample, nothing = draw(), np.empty(0)
+    last = LocalRounds(False, reports, np.sort(picks), nothing, np.full(2, np.inf), sample, nothing)
+    for turn in range(1, most + 1):
+        picks, by_pick = np.zeros(k, np.int64), np.zeros((2, k))
+        sampled = np.zeros((2, len(sample)))
+        for owned in _local_records(replay, f"round {turn + 1}", reports):
+            picked = owned[owned["pick"] >= 0]
+            picks[picked["pick"]] = picked["position"]
+            drawn = owned[np.isin(owned["position"], sample)]
+            for at, name in enumerate(("cost", "benefit")):
+                np.add.at(by_pick[at], owned["owner"], owned[name])
+                sampled[at, np.searchsorted(sample, drawn["position"])] = drawn[name]
+        if len(reports) == turn:
+            break
+        sums, order = by_pick.sum(axis=1), np.argsort(picks)
+        reports[-1]["best_value"] = float(sums[1]) / count
+        loss, before = sums[0] / count, last.sums[0] / count
+        finished = turn == most or loss == 0 or loss >= before * (1 - least_fall)
+        last = LocalRounds(
+            finished, reports, picks[order], by_pick[1, order], sums, sample, sampled
+        )
+        if finished:
+            break
+    while replay("certify"):  # the bound is found anew
+        pass
+    return last
+
+
+def _local_records(
+    replay: Replay, step: str, reports: list[dict[str, Any]]
+) -> Iterator[np.ndarray]:
+    """Those of one round. If it is whole, it gets a line in ``reports``."""
+    bounds = None
+    while (saved := replay(step)) is not None:
+        bounds = saved["bounds"] if bounds is None else bounds
+        yield saved["records"]
+        if saved["done"] == len(bounds) - 1:
+            report = {"items": bounds[-1], "machines": len(bounds) - 1, "ranks": saved["ranks"]}
+            report |= {"largest_part": np.diff(bounds).max(), "oracle_calls": saved["calls"]}
+            counts = {name: int(value) for name, value in report.items()}
+            reports.append(counts | {"best_value": 0.0, "seconds": float(saved["seconds"])})
+            return

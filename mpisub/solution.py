@@ -48,7 +48,7 @@ class Certificate:
 
 @dataclass(frozen=True)
 class Scores:
-    """A selection, and all that is known of its worth."""
+    """A selection, and all that is known of its worth. Only rank 0's need be complete."""
 
     positions: np.ndarray
     gains: np.ndarray

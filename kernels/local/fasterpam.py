@@ -57,11 +57,11 @@ def _removal_losses(which: np.ndarray, least: np.ndarray, losses: np.ndarray) ->
 
 @allocating
 def sweep(
-    costs: np.ndarray, medoids: np.ndarray, ceiling: float, symmetric: bool
+    costs: np.ndarray, medoids: np.ndarray, above_all: float, symmetric: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Let each row in turn replace one of the ``medoids``, if that lowers the sum of the costs.
 
-    ``costs[i, w]`` is what row w pays for medoid i, and ``ceiling`` exceeds every cost. Returns
+    ``costs[i, w]`` is what row w pays for medoid i, and ``above_all`` exceeds every cost. Returns
     each row's nearest medoid, as an index into ``medoids``, and its cost.
     """
     count = len(costs)
@@ -71,7 +71,7 @@ def sweep(
     losses, changes = np.empty(len(medoids)), np.zeros(len(medoids))
     is_medoid = np.zeros(count, np.bool_)
     for row in range(count):
-        least[0, row] = least[1, row] = ceiling
+        least[0, row] = least[1, row] = above_all
     for medoid in range(len(medoids)):
         is_medoid[medoids[medoid]] = True
         for j in range(_reached(costs, medoids[medoid], second, reached)):
@@ -101,7 +101,7 @@ def sweep(
             _offer(reached[j], len(medoids), costs[candidate, reached[j]], which, least)
         for row in range(count):
             if which[0, row] == out or which[1, row] == out:
-                least[0, row] = least[1, row] = ceiling
+                least[0, row] = least[1, row] = above_all
                 for medoid in range(len(medoids)):
                     other = medoids[medoid]  # along a row, the costs are quicker to read
                     paid = costs[row, other] if symmetric else costs[other, row]

@@ -32,7 +32,7 @@ def select(data: str, **options: Any) -> None:
         launcher = None if comm.root else find_launcher()
         if data in STANDARD_INPUT and launcher and launcher.name.startswith(SRUN):
             threading.Thread(target=_discard_input, daemon=True).start()
-        result = commands.select(comm, data, options)
+        result = commands.select(comm, data, options, picks_for_all=False)
     if comm.root:
         write_picks(result, sys.stdout)
 

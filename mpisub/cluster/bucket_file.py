@@ -1,6 +1,7 @@
 """An external bucket sort, in one scratch file whatever the number of buckets."""
 
 import os
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,39 +20,39 @@ class BucketFile:
 
     def __init__(self, shape: Shape, folder: str | None) -> None:
         self._file, self._folder, self._shape = files.scratch_file(folder), folder, shape
-        self._cursors: list[int] = []  # of each run: where its next piece starts ...
+        self._starts: list[int] = []  # of each run: where its first piece starts ...
         self._sizes: list[np.ndarray] = []  # ... and that piece's bytes in each buffer
+        self._buckets = 0
 
     def close(self) -> None:
         self._file.close()
 
-    def write(self, buffers: list[np.ndarray], cuts: np.ndarray, senders: int = 1) -> None:
-        """Add a run, as `pack` gives it. Its rows are sorted by sender, and then by bucket."""
-        starts, stops = (
-            each.reshape(senders, -1, len(buffers)).transpose(1, 2, 0)
-            for each in (cuts[:-1], cuts[1:])
-        )
-        sizes = np.zeros((len(starts) + 1, len(buffers)), np.int64)
-        sizes[:-1] = (stops - starts).sum(axis=2)
-        views = [buffer.data for buffer in buffers for _ in range(senders)]
-        edges = (each.reshape(len(each), -1).tolist() for each in (starts, stops))
-        parts = []
-        for firsts, lasts, following in zip(*edges, sizes[1:], strict=True):
-            parts += [view[a:b] for view, a, b in zip(views, firsts, lasts, strict=True)]
+    def write(self, buffers: list[np.ndarray], cuts: np.ndarray) -> None:
+        """Add a run of rows that are sorted by bucket, as `pack` gives it."""
+        sizes = np.diff(cuts, axis=0, append=cuts[-1:]).astype(np.int64, order="C")
+        views, edges, parts = [buffer.data for buffer in buffers], cuts.tolist(), []
+        for starts, stops, following in zip(edges, edges[1:], sizes[1:], strict=False):
+            parts += [view[a:b] for view, a, b in zip(views, starts, stops, strict=True)]
             parts.append(following.data.cast("B"))
-        self._cursors.append(self._file.tell())
+        self._starts.append(self._file.tell())
         self._sizes.append(sizes[0].copy())
+        self._buckets = len(cuts) - 1
         files.append_all(self._file, parts, self._folder)
 
-    def read(self) -> Rows:
-        """The next bucket's rows."""
-        cuts = np.cumsum([np.zeros_like(self._sizes[0]), *self._sizes], axis=0)
+    def __iter__(self) -> Iterator[Rows]:
+        """Each bucket's rows."""
+        cursors, sizes = list(self._starts), np.array(self._sizes)
+        return (self._read(cursors, sizes) for _ in range(self._buckets))
+
+    def _read(self, cursors: list[int], sizes: np.ndarray) -> Rows:
+        """The pieces at the ``cursors``. These and the ``sizes`` move on to the next pieces."""
+        cuts = np.vstack([np.zeros_like(sizes[0]), sizes.cumsum(axis=0)])
         buffers = [np.empty(size, np.uint8) for size in cuts[-1]]
         views, edges = [buffer.data for buffer in buffers], cuts.tolist()
-        for run, following in enumerate(self._sizes):
+        for run, following in enumerate(sizes):
             parts = [view[a:b] for view, a, b in zip(views, *edges[run : run + 2], strict=True)]
-            count = os.preadv(self._file.fileno(), [*parts, following.data], self._cursors[run])
+            count = os.preadv(self._file.fileno(), [*parts, following.data], cursors[run])
             if count != sum(map(len, parts)) + following.nbytes:
                 raise MpisubError("a scratch file was cut short; name another disk with --scratch")
-            self._cursors[run] += count
+            cursors[run] += count
         return unpack(buffers, self._shape)

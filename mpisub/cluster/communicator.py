@@ -125,6 +125,44 @@ class Communicator:
         stream = io.BytesIO(self.gatherv(pickled).data)
         return [pickle.load(stream) for _ in range(self.size * self.root)]
 
+    def sum(self, numbers: np.ndarray) -> np.ndarray:
+        """Of all ranks' arrays. The order of the terms is MPI's, so the sum should be exact."""
+        if self.size == 1:
+            return numbers
+        total = np.empty_like(numbers)
+        self.clock.sent_bytes += numbers.nbytes
+        self._await(self.mpi_comm.Iallreduce(numbers, total))
+        return total
+
+    def sum_before(self, numbers: np.ndarray) -> np.ndarray:
+        """Of the arrays of the ranks below this one."""
+        total = numbers.copy()
+        if self.size > 1:
+            self.clock.sent_bytes += numbers.nbytes
+            self._await(self.mpi_comm.Iscan(numbers, total))
+        return np.asarray(total - numbers)
+
+    def until_stopped(self, steps: Iterator[Any], stopping: Callable[[], bool]) -> bool:
+        """Each rank takes its steps at its own pace, so they must hold no collective.
+
+        After each of its own, rank 0 asks ``stopping``. If that says so, all ranks stop soon, and
+        get True. A rank's `MpisubError` is raised on all.
+        """
+        stopped, failure = np.zeros(1, np.int64), None
+        news = None if self.root else self.mpi_comm.Ibcast(stopped)
+        try:
+            for _ in steps:
+                if news is None:
+                    stopped[0] = stopping()
+                if (news is None or news.Test()) and stopped[0]:
+                    break
+        except MpisubError as error:
+            failure = error
+        if self.size > 1:
+            self._await(self.mpi_comm.Ibcast(stopped) if news is None else news)
+        self.agree(failure)
+        return bool(stopped[0])
+
     def allreduce_maxloc(self, value: float, index: int) -> tuple[float, int]:
         """The largest value on any rank, and the lowest index that came with it."""
         if self.size == 1:

@@ -40,6 +40,15 @@ def read_blocks(
         yield int(cuts[comm.rank]), fetch(comm, source, items, cuts[:-1], cuts[1:])
 
 
+def own_share(comm: Communicator, source: Source, step: int) -> Iterator[tuple[int, Rows]]:
+    """As `read_blocks` for all rows, but each rank's blocks follow one another in the data."""
+    firsts = source.runs(comm.size)
+    for offset in range(0, int(np.diff(firsts).max()), step):
+        starts = np.minimum(firsts[:-1] + offset, firsts[1:])
+        stops = np.minimum(starts + step, firsts[1:])
+        yield int(starts[comm.rank]), fetch(comm, source, source.everything, starts, stops)
+
+
 def mapped(
     function: Callable[[Any], Value], blocks: Iterable[Any], workers: int
 ) -> Iterator[Value]:

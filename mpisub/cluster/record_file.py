@@ -51,8 +51,8 @@ class RecordFile:
             yield self._joined()
             return
         self._spill()
-        for _ in range(self._buckets):
-            yield self._file.read().features.reshape(-1).view(self._kind)
+        for rows in self._file:
+            yield rows.features.reshape(-1).view(self._kind)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         for records in self._in_buckets():

@@ -1,9 +1,55 @@
 """Which rank runs which machines, and when."""
 
+import heapq
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+
+_EVEN_ENOUGH = 1.01  # the fullest rank's rows over the mean
+_MOST_EXCHANGES = 128  # each takes time in proportion to all machines
+
+
+class Places(NamedTuple):
+    """For each machine: its wave, its rank, and its index among that rank's in that wave."""
+
+    waves: np.ndarray  # -1 if it has finished
+    ranks: np.ndarray
+    indices: np.ndarray
+
+
+def balanced_places(sizes: np.ndarray, ranks: int, buffer_rows: int) -> Places:
+    """For machines of unequal sizes, so that all ranks get about as many rows."""
+    by_size = np.argsort(-sizes, kind="stable")
+    rank_of = np.empty_like(sizes)
+    loads = [(0, rank) for rank in range(ranks)]  # a heap
+    for machine in by_size.tolist():  # the largest first, each to the rank that has the least
+        rows, rank_of[machine] = loads[0]
+        heapq.heapreplace(loads, (rows + int(sizes[machine]), loads[0][1]))
+    for _ in range(_MOST_EXCHANGES):
+        if not _exchange_two(sizes, rank_of, ranks):
+            break
+    order = by_size[np.argsort(rank_of[by_size], kind="stable")]
+    turns = np.empty_like(sizes)  # of each machine on its rank
+    turns[order] = np.arange(len(sizes)) - np.searchsorted(rank_of[order], rank_of[order])
+    waves, indices = np.divmod(turns, max(1, buffer_rows // int(sizes.max())))
+    return Places(waves, rank_of, indices)
+
+
+def _exchange_two(sizes: np.ndarray, rank_of: np.ndarray, ranks: int) -> bool:
+    """Let the fullest rank exchange one machine with another rank, if that is worth it."""
+    loads = np.bincount(rank_of, sizes, ranks)
+    fullest = loads.argmax()
+    if loads[fullest] <= _EVEN_ENOUGH * loads.mean():
+        return False
+    own = np.flatnonzero(rank_of == fullest)
+    moved = sizes[own, None] - sizes
+    peaks = np.maximum(loads[fullest] - moved, loads[rank_of] + moved)
+    mine, theirs = np.unravel_index(peaks.argmin(), peaks.shape)
+    if peaks[mine, theirs] >= loads[fullest]:
+        return False
+    rank_of[own[mine]], rank_of[theirs] = rank_of[theirs], fullest
+    return True
 
 
 class Wave(NamedTuple):
@@ -40,8 +86,8 @@ class Schedule:
         for start in range(0, self.waves * self.ranks, self.ranks):
             yield Wave(self.firsts[start : start + self.ranks + 1], self.bounds)
 
-    def places(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each machine's wave, its rank, and its index there. Finished machines have wave -1."""
+    def places(self) -> Places:
         turns = np.arange(len(self.firsts)).repeat(np.diff(self.firsts, prepend=0)) - 1
         waves, ranks = np.divmod(turns, self.ranks)
-        return waves, ranks, np.arange(len(turns)) - self.firsts[turns]
+        indices = np.arange(len(turns)) - self.firsts[turns]
+        return Places(waves, ranks, indices.clip(min=0))

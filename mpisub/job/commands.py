@@ -54,7 +54,11 @@ def _scored(method: Method, run: Run, positions: np.ndarray) -> Scores:
 
 
 def select(
-    comm: Communicator, data: Any, keywords: dict[str, Any], compared: bool = False
+    comm: Communicator,
+    data: Any,
+    keywords: dict[str, Any],
+    compared: bool = False,
+    picks_for_all: bool = True,
 ) -> Result:
     """A run that is ``compared`` with others must share their evaluation sample and seed."""
 
@@ -81,7 +85,7 @@ def select(
     with started(comm, data, settings, choose) as job:
         selected = partial(_selected, job.method)
         scores = select_by_class(job, selected) if job.classes else selected(job.run)
-        result = finish(job, data, with_notices(job, scores))
+        result = finish(job, data, with_notices(job, scores), picks_for_all)
     job.run.console.say(summary(result))
     return result
 

@@ -126,7 +126,7 @@ def started(
             query=_query_rows(comm, inputs),
         )
         seed = settings.task.seed
-        run = Run(comm, inputs.source, inputs.points, problem, plan, seed, console, journal, stack)
+        run = Run(comm, inputs.source, inputs.points, problem, plan, seed, console, journal)
         check_matrix(run, settings, inputs.others)
         run = run if classes else method.prepared(run)
         yield Job(settings, task, method, run, classes, inputs.team, share)

@@ -1,7 +1,7 @@
 """--stratify: a run for each class, and their results joined into one."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from dataclasses import astuple, replace
 from itertools import zip_longest
 from typing import cast
@@ -20,13 +20,11 @@ from mpisub.runtime.run import Run
 from mpisub.solution import Certificate, Scores
 
 
-@contextmanager
-def _class_run(job: Job, code: int, k: int) -> Iterator[Run]:
+def _class_run(job: Job, code: int, k: int) -> Run:
     run, source = job.run, cast(Classes, job.classes).source(code)
     problem = replace(run.problem, k=k, k_binds=k < source.shape.n)
-    with ExitStack() as cleanup:
-        own = replace(run, source=source, points=source, problem=problem, cleanup=cleanup)
-        yield job.method.prepared(replace(own, turn=0, rounds=[]))
+    own = replace(run, source=source, points=source, problem=problem, turn=0, rounds=[])
+    return job.method.prepared(own)
 
 
 def _view(run: Run) -> ClassView:
@@ -50,9 +48,9 @@ def _runs_of_picks(job: Job, positions: np.ndarray) -> Iterator[tuple[Run, np.nd
     codes = run.comm.on_root(read_codes)
     for code in np.flatnonzero(classes.sizes).tolist():
         own = np.flatnonzero(codes == code)
-        with _class_run(job, code, len(own)) as inner:
-            inside = _view(inner).from_parent(positions[own]) if run.comm.root else None
-            yield inner, own, run.comm.broadcast(inside)
+        inner = _class_run(job, code, len(own))
+        inside = _view(inner).from_parent(positions[own]) if run.comm.root else None
+        yield inner, own, run.comm.broadcast(inside)
 
 
 def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
@@ -62,9 +60,9 @@ def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
     with run.console.progress("classes", run.source.shape.n) as progress:
         done = 0
         for code in np.flatnonzero(shares).tolist():
-            with _class_run(silent, code, int(shares[code])) as inner:
-                scores = select(inner)
-                outside = _view(inner).in_parent(scores.positions) if run.comm.root else None
+            inner = _class_run(silent, code, int(shares[code]))
+            scores = select(inner)
+            outside = _view(inner).in_parent(scores.positions) if run.comm.root else None
             parts.append(
                 (inner.source.shape.n, replace(scores, positions=run.comm.broadcast(outside)))
             )

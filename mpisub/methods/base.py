@@ -48,6 +48,7 @@ class Method(ABC):
         """What it cannot serve, of an objective and the options that are not at their defaults."""
         taken = {*(each.name for each in fields(self)), *self.serves}
         refused = [name for name in changed if name in METHOD_OPTIONS and name not in taken]
+        refused.sort(key=lambda name: name.endswith("_column"))  # a limit says more than its column
         return flag(refused[0]) if refused else None
 
     def refusal(self, obstacle: str) -> str:

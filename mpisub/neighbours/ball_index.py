@@ -63,14 +63,14 @@ class SpilledIndexes:
     def __init__(self, scratch: str | None) -> None:
         self._file, self._scratch = files.scratch_file(scratch), scratch
         self._held: BallIndex | None = None
-        self._names: list[int] = []
+        self._count = 0
         self._ends = [0]
 
     def close(self) -> None:
         self._file.close()
 
-    def add(self, index: BallIndex, name: int = 0) -> None:
-        self._names.append(name)
+    def add(self, index: BallIndex) -> None:
+        self._count += 1
         if self._held is None:
             self._held = index
             return
@@ -85,11 +85,8 @@ class SpilledIndexes:
         index: BallIndex = pickle.loads(os.pread(self._file.fileno(), end - start, start))
         return index
 
-    def nearest(self, points: np.ndarray, skipped: int = -1) -> tuple[np.ndarray, np.ndarray, int]:
-        """Each point's nearest pick, its squared distance, and the number of pairs compared.
-
-        The indexes that were added under the name ``skipped`` are left out.
-        """
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Each point's nearest pick, its squared distance, and the number of pairs compared."""
         labels, least = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
-        searched = (at for at, name in enumerate(self._names) if name != skipped)
-        return labels, least, sum(self._index(at).lower(points, least, labels) for at in searched)
+        pairs = sum(self._index(at).lower(points, least, labels) for at in range(self._count))
+        return labels, least, pairs

@@ -3,11 +3,15 @@
 ``checkpoint.json`` holds ``format`` and ``identity``. ``journal`` is a sequence of records: the
 payload's length (8 bytes) and CRC-32 (4 bytes), little-endian, then the payload, an ``.npz`` of
 plain arrays whose ``step`` names the step. A record that is torn or damaged ends the journal.
+
+While a step is under way whose machines save their own work, a folder ``machines-*`` holds a file
+with one such record for each of them. See `outcomes`.
 """
 
 import contextlib
 import errno
 import fcntl
+import hashlib
 import io
 import json
 import os
@@ -17,7 +21,7 @@ import time
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -38,6 +42,31 @@ stop_requested = threading.Event()
 """Set on rank 0, it makes the run save after the current wave or step and raise `Suspended`."""
 
 
+def encoded(record: Record) -> bytes:
+    payload = io.BytesIO()
+    np.savez(payload, **record)
+    data = payload.getbuffer()
+    return _HEADER.pack(len(data), zlib.crc32(data)) + data
+
+
+def next_record(file: BinaryIO) -> dict[str, Any] | None:
+    """The one at the file's position, unless it is torn or damaged."""
+    left = os.fstat(file.fileno()).st_size - file.tell() - _HEADER.size
+    if left <= 0:
+        return None
+    length, crc = _HEADER.unpack(file.read(_HEADER.size))
+    if not 0 < length <= left or zlib.crc32(payload := file.read(length)) != crc:
+        return None
+    return dict(np.load(io.BytesIO(payload), allow_pickle=False))
+
+
+def cannot_write(folder: str, error: OSError) -> MpisubError:
+    return MpisubError(
+        f"cannot write to --checkpoint {folder}: {error.strerror}; what it held is intact, so "
+        "mend that and run the same command again"
+    )
+
+
 class Journal:
     """The journal of a run without a checkpoint, and of every rank but 0: it keeps nothing."""
 
@@ -45,6 +74,15 @@ class Journal:
     def due(self) -> bool:
         """Whether a step that is under way should save now."""
         return stop_requested.is_set()
+
+    @property
+    def stopping(self) -> bool:
+        """Whether `obey_stop` would end the run."""
+        return False
+
+    def folder_for_machines(self) -> str | None:
+        """One that belongs to this run, and to the step that is saved next."""
+        return None
 
     def replay(self, step: str) -> Record | None:
         """The next saved record, if it belongs to this step."""
@@ -82,6 +120,8 @@ def saved_identity(folder: str) -> dict[str, Any] | None:
 class Checkpoint(Journal):
     def __init__(self, folder: str, identity: dict[str, Any]) -> None:
         self._folder = folder
+        text = json.dumps(identity, sort_keys=True)
+        self._digest = hashlib.sha256(text.encode()).hexdigest()[:16]
         self._claim(json.loads(json.dumps(identity)))
         self._file = open(os.path.join(folder, "journal"), "a+b")  # noqa: SIM115
         self._lock()
@@ -139,36 +179,31 @@ class Checkpoint(Journal):
     def due(self) -> bool:
         return super().due or time.perf_counter() >= self._next_save
 
+    @property
+    def stopping(self) -> bool:
+        return stop_requested.is_set()
+
+    def folder_for_machines(self) -> str:
+        return os.path.join(self._folder, f"machines-{self._digest}-{self._replayed}")
+
     def replay(self, step: str) -> Record | None:
-        left = os.fstat(self._file.fileno()).st_size - self._replayed - _HEADER.size
-        if left <= 0:
-            return None
         self._file.seek(self._replayed)
-        length, crc = _HEADER.unpack(self._file.read(_HEADER.size))
-        if not 0 < length <= left or zlib.crc32(payload := self._file.read(length)) != crc:
+        record = next_record(self._file)
+        if record is None or record.pop("step") != step:
             return None
-        record = dict(np.load(io.BytesIO(payload), allow_pickle=False))
-        if record.pop("step") != step:
-            return None
-        self._replayed += _HEADER.size + length
+        self._replayed = self._file.tell()
         return record
 
     def save(self, step: str, record: Record) -> None:
-        started, payload = time.perf_counter(), io.BytesIO()
-        np.savez(payload, step=step, **record)
-        data = payload.getbuffer()
+        started, data = time.perf_counter(), encoded({"step": step, **record})
         try:
             self._file.truncate(self._replayed)  # drops a torn record
-            self._file.write(_HEADER.pack(len(data), zlib.crc32(data)))
             self._file.write(data)
             self._file.flush()
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise MpisubError(
-                f"cannot write to --checkpoint {self._folder}: {error.strerror}; what it held "
-                "is intact, so mend that and run the same command again"
-            ) from None
-        self._replayed += _HEADER.size + len(data)
+            raise cannot_write(self._folder, error) from None
+        self._replayed += len(data)
         now = time.perf_counter()
         self._next_save = now + max(LEAST_INTERVAL, (now - started) / TIME_SHARE)
 

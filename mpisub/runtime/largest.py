@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
 import numpy as np
+
+from mpisub.cluster.communicator import Communicator
+
+_DIGIT_BITS = 13
+_LARGEST_KEY = 2**63 - 1
 
 
 def largest(values: np.ndarray, k: int) -> np.ndarray:
@@ -13,6 +21,56 @@ def largest(values: np.ndarray, k: int) -> np.ndarray:
     kept, tied = values > least, np.flatnonzero(values == least)
     kept[tied[: k - np.count_nonzero(kept)]] = True
     return np.flatnonzero(kept)
+
+
+class Threshold(NamedTuple):
+    """What parts the k largest from the rest, where no rank has all the numbers."""
+
+    value: float
+    last: int  # of the numbers that equal it, those up to this place are among the k
+
+    def passed(self, values: np.ndarray, first: int) -> np.ndarray:
+        """For the ``values`` at the places from ``first`` on."""
+        early = first + np.arange(len(values)) <= self.last
+        return np.asarray((values > self.value) | ((values == self.value) & early))
+
+
+def threshold(
+    comm: Communicator, pieces: Callable[[], Iterable[tuple[np.ndarray, int]]], k: int
+) -> Threshold:
+    """``pieces`` gives runs of this rank's numbers, none negative, each with its first place."""
+
+    def keys() -> Iterable[np.ndarray]:
+        """The bits of such numbers are in their order. Adding 0 turns -0 into 0."""
+        return (_LARGEST_KEY - (values + 0.0).view(np.int64) for values, _ in pieces())
+
+    def places_of_ties() -> Iterable[np.ndarray]:
+        return (first + np.flatnonzero(values == value) for values, first in pieces())
+
+    key, wanted, tied = _kth_smallest(comm, keys, k)
+    value = float(np.int64(_LARGEST_KEY - key).view(np.float64))
+    last = _kth_smallest(comm, places_of_ties, wanted)[0] if wanted < tied else _LARGEST_KEY
+    return Threshold(value, last)
+
+
+def _kth_smallest(
+    comm: Communicator, keys: Callable[[], Iterable[np.ndarray]], k: int
+) -> tuple[int, int, int]:
+    """Radix selection: the ranks add up a histogram for each digit, the highest first.
+
+    With the key come how many of the k smallest equal it, and how many of all.
+    """
+    known, base = 0, 2**_DIGIT_BITS
+    for shift in reversed(range(0, 63, _DIGIT_BITS)):
+        counts = np.zeros(base, np.int64)
+        for some in keys():
+            leading = some >> shift
+            digits = leading[leading >> _DIGIT_BITS == known] & (base - 1)
+            counts += np.bincount(digits, minlength=base)
+        counts = comm.sum(counts)
+        digit = int(np.searchsorted(counts.cumsum(), k))
+        known, k = known * base + digit, k - int(counts[:digit].sum())
+    return known, k, int(counts[digit])
 
 
 class Largest:

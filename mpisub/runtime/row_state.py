@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import operator
+import pickle
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,9 @@ class RowState:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._file.close()
 
     def __contains__(self, key: int) -> bool:
@@ -48,6 +53,13 @@ class RowState:
                 self._end += values.nbytes
             self._file.seek(self._places[key][0])
             files.append(self._file, np.ascontiguousarray(values), self._scratch)
+
+    def put(self, key: int, value: Any) -> None:
+        """Keep any object."""
+        self[key] = np.frombuffer(pickle.dumps(value, protocol=5), np.uint8)
+
+    def get(self, key: int) -> Any:
+        return pickle.loads(self[key].data)
 
     def in_order(self, kind: np.dtype) -> Iterator[np.ndarray]:
         """On rank 0, all ranks' arrays by rising number. The other ranks get empty ones."""

@@ -5,7 +5,6 @@ and saved to the checkpoint, from which a resumed run replays them.
 """
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -35,7 +34,6 @@ class Run:
     seed: int
     console: Console
     journal: Journal  # saves on rank 0 only
-    cleanup: ExitStack
     turn: int = 0  # of the round that is under way. Seeds and the journal go by it
     rounds: list[RoundReport] = field(default_factory=list)  # only for the report
 
@@ -103,7 +101,7 @@ class Run:
 
     def fetch(self, positions: np.ndarray, source: Source | None = None) -> Rows:
         """A few rows, on every rank. Only rank 0's ``positions`` count."""
-        return self.comm.on_root(lambda: (source or self.source).dataset.take(positions))
+        return self.comm.on_root(lambda: (source or self.source).take_with_help(positions))
 
     def chosen_rows(self, positions: np.ndarray) -> Rows:
         """On rank 0. Any negative positions come first, and are those of avoided rows."""

@@ -109,7 +109,11 @@ def test_two_hosts_give_the_answer_of_one(hosts, alone, outcomes, name, placemen
     assert not list(hosts.folder.glob(f"node2/{name}*"))
 
 
-@pytest.mark.parametrize("name", SELECTIONS)
+def test_local_says_when_its_ranks_do_not_share_the_checkpoint(outcomes):
+    assert "1 of the ranks cannot see rank 0's --checkpoint folder" in outcomes["said"]
+
+
+@pytest.mark.parametrize("name", ["tree", "k-center"])
 def test_two_hosts_keep_the_work_in_a_checkpoint_that_only_the_first_has(hosts, outcomes, name):
     """Records hold times, so work that was done again would have left other bytes."""
     earlier = (hosts.folder / "whole" / name / "journal").read_bytes()
@@ -145,7 +149,7 @@ def test_a_rank_killed_on_the_second_host_ends_the_job_which_then_resumes(hosts,
     saved = folder / "node1" / f"killed-{name}"
     select = ["select", "data.npy", *flags(keywords), "--checkpoint", f"local/{saved.name}"]
     third = (folder / "whole" / name / "journal").stat().st_size // 3
-    kill_rank(1, 2, select, folder, saved / "journal", third, launcher=hosts.launcher())
+    kill_rank(1, 2, select, folder, saved, third, launcher=hosts.launcher())
 
     deadline = time.monotonic() + 30
     while hosts.processes("node1") or hosts.processes("node2"):

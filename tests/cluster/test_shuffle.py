@@ -8,7 +8,7 @@ import pytest
 
 from mpisub import files
 from mpisub.cluster.communicator import Communicator
-from mpisub.cluster.schedule import Schedule
+from mpisub.cluster.schedule import Schedule, balanced_places
 from mpisub.cluster.shuffle import Shuffle
 from mpisub.rows import Rows, Shape, concatenate
 
@@ -20,9 +20,11 @@ def test_rows_come_back_by_machine_and_in_their_order(d, dtype, done, buffer_row
     machines = random.permutation(n) % 600
     rows = Rows(2**40 + 3 * np.arange(n), random.integers(0, 200, (n, d)).astype(dtype))
     waves = Schedule(5 * np.arange(601), done, 1, buffer_rows)
-    with closing(Shuffle(Communicator(), Shape(n, d, dtype), waves, None)) as shuffle:
-        shuffle.write((rows[at : at + 700], machines[at : at + 700]) for at in range(0, n, 700))
-        found = concatenate([shuffle.read(wave) for wave in waves])
+    shape, starts = Shape(2**41, d, dtype), random.permutation(np.arange(0, n, 700))
+    with closing(Shuffle(Communicator(), shape, waves.places(), 1000, None)) as shuffle:
+        shuffle.write((rows[at : at + 700], machines[at : at + 700]) for at in starts)
+        found, again = (concatenate(list(shuffle)) for _ in range(2))
+    assert np.array_equal(found.positions, again.positions)
     wanted = rows[np.argsort(machines, kind="stable")[5 * done :]]
     assert np.array_equal(found.positions, wanted.positions)
     assert np.array_equal(found.features, wanted.features)
@@ -35,3 +37,11 @@ def test_a_write_that_stops_short_is_finished(monkeypatch):
         files.append_all(file, parts, None)
         file.seek(0)
         assert file.read() == b"".join(parts)
+
+
+@pytest.mark.parametrize("ranks", [1, 3, 16, 200])
+def test_unequal_machines_are_spread_evenly_and_each_has_a_place_of_its_own(ranks):
+    sizes = np.random.default_rng(ranks).integers(300, 1000, 90)
+    places = balanced_places(sizes, ranks, buffer_rows=2500)
+    assert len(set(zip(*places, strict=True))) == 90 and places.indices.max() <= 1
+    assert np.bincount(places.ranks, sizes).max() <= max(sizes.max(), 1.01 * sizes.sum() / ranks)

@@ -1,5 +1,7 @@
 """`--algorithm local` in one process: its picks, what it reports, and its proof."""
 
+import itertools
+
 import naive_kmedoids as naive
 import numpy as np
 import pytest
@@ -109,7 +111,10 @@ def test_rows_of_zeros_have_no_cosine():
 
 def test_refine_adds_regroupings_that_lower_the_loss():
     plain, refined = local(), local(refine=True)
-    assert len(refined.rounds) > len(plain.rounds) and refined.loss < plain.loss
+    assert (
+        refined.rounds[-1].oracle_calls > plain.rounds[-1].oracle_calls
+        and refined.loss < plain.loss
+    )
 
 
 def test_threads_and_buffers_change_no_bit(monkeypatch):
@@ -175,22 +180,25 @@ def test_a_proof_says_first_how_long_it_may_take(capsys):
 
 
 @pytest.mark.parametrize("capacity", [None, 700])
-def test_a_journal_torn_anywhere_resumes(tmp_path, monkeypatch, capacity):
-    def run():
-        result = local(POINTS[:3000], 300, capacity=capacity, checkpoint=tmp_path)
-        return result.indices.tolist(), [(r.best_value, r.oracle_calls) for r in result.rounds]
+def test_a_run_that_is_stopped_after_every_machine_resumes(tmp_path, capacity):
+    """Now and then a machine's file is torn, and it is solved again."""
 
-    monkeypatch.setattr(Plan, "buffer_rows", lambda *_: 700)
-    monkeypatch.setattr(checkpoint.Checkpoint, "due", True)
-    unbroken, whole = run(), (tmp_path / "journal").read_bytes()
-    for length in range(0, len(whole) + 1, len(whole) // 11):
-        (tmp_path / "journal").write_bytes(whole[:length])
-        assert run() == unbroken
-    (tmp_path / "journal").write_bytes(b"")
-    checkpoint.stop_requested.set()
-    with pytest.raises(Suspended):
-        run()
-    assert 0 < (tmp_path / "journal").stat().st_size < len(whole) / 3 and run() == unbroken
+    def run(**more):
+        result = local(POINTS[:2000], 200, capacity=capacity, certify=True, **more)
+        rounds = [(each.best_value, each.oracle_calls) for each in result.rounds]
+        return result.indices.tolist(), rounds, result.loss_bound
+
+    for stops in itertools.count():
+        checkpoint.stop_requested.set()
+        try:
+            resumed = run(checkpoint=tmp_path)
+            break
+        except Suspended:
+            for file in sorted(tmp_path.glob("machines-*/*"))[: stops % 5 == 1]:
+                file.write_bytes(file.read_bytes()[:-9])
+    checkpoint.stop_requested.clear()
+    assert stops >= (20 if capacity else 3) and resumed == run() == run(checkpoint=tmp_path)
+    assert not list(tmp_path.glob("machines-*"))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from launch import mpisub
+from killing import KILLABLE
+from launch import mpirun, mpisub
 
 from mpisub.options import size
 
@@ -34,11 +35,17 @@ def outcome(ranks, *arguments):
 
 
 def test_every_bit_is_the_same_on_any_ranks():
-    """Every rank can read an .npy file, and only rank 0 a CSV file."""
     select = [*SELECT, "--columns", "0-2", "--certify"]
     alone = outcome(None, *select)
     for ranks, data in [(2, "data.npy"), (3, "data.csv"), (5, "data.npy")]:
         assert outcome(ranks, "select", data, *select[2:]) == alone
+
+
+def test_sorted_rows_that_all_go_to_one_rank_at_a_time_give_the_same_answer():
+    """The program's buffers are small, so the shuffle must slice its turns."""
+    np.save("data.npy", np.sort(np.load("data.npy"), axis=0))
+    select = ["select", "data.npy", *SELECT[2:]]
+    assert mpirun(4, KILLABLE, *select).stdout == mpisub(*select).stdout
 
 
 @pytest.mark.parametrize("options", [SELECT[2:], ["-k", 30]])

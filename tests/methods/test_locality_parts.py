@@ -8,17 +8,18 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.record_file import RecordFile
 from mpisub.cluster.records import records_of
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.methods.local.part import Part
-from mpisub.methods.local.picks import Largest
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
 from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.rows import Rows
+from mpisub.runtime.largest import Largest, threshold
 
 seeds = st.integers(0, 2**32)
 
@@ -143,6 +144,15 @@ def test_the_largest_of_a_stream_do_not_depend_on_its_order(seed, k, pieces):
     for positions in np.array_split(random.permutation(60), pieces):
         largest.add(values[positions], positions)
     assert sorted(largest.kept()[1]) == sorted(np.argsort(-values, kind="stable")[:k])
+
+
+@given(seeds, st.integers(1, 60))
+def test_a_threshold_passes_the_largest_and_of_equal_ones_the_first(seed, k):
+    random = np.random.default_rng(seed)
+    values = random.choice([0.0, -0.0, 5e-324, 1.0, np.nextafter(1, 2), 1e300, np.inf], 60)
+    pieces = [(values[first : first + 20], first) for first in (40, 0, 20)]
+    passed = threshold(Communicator(), lambda: pieces, k).passed(values, 0)
+    assert np.flatnonzero(passed).tolist() == sorted(np.argsort(-values, kind="stable")[:k])
 
 
 @given(seeds, st.integers(1, 300), st.integers(1, 400))

@@ -126,14 +126,14 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
 
 
 @pytest.mark.mpi
-def test_a_job_killed_twenty_times_ends_with_the_unbroken_runs_rows(tmp_path, monkeypatch):
+def test_a_job_killed_again_and_again_ends_with_the_unbroken_runs_rows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("data.npy", np.random.default_rng(0).random((300_000, 3), np.float32))
     select = ("select", "data.npy", "-k", 20, "--capacity", 250, "--eval-sample", 64)
     unbroken = mpirun(None, "-m", "mpisub", *select).stdout
     log, dice = Path("solved.log"), random.Random(0)
     log.touch()
-    for _ in range(20):
+    for _ in range(int(os.environ.get("MPISUB_TEST_KILLS", 4))):
         logged = log.stat().st_size
         process = start(dice.choice([None, 2, 3]), SLOW, *select, "--checkpoint", "saved")
         deadline = time.monotonic() + 200

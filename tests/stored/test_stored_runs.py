@@ -60,4 +60,10 @@ def test_an_unfinished_checkpoint_resumes(name):
     for end in {ends[0], ends[len(ends) // 3], ends[len(ends) // 2], ends[-2]}:
         new = resumed(name, whole[:end])
         assert Path("resumed", "journal").read_bytes().startswith(whole[:end])
-        assert new.indices.tolist() == old.indices.tolist()
+        if old.settings["algorithm"] == "local":  # it goes on from its last whole round
+            assert len(set(new.indices)) == len(old.indices)
+            assert new.loss <= 1.01 * old.loss  # with 300 rows, the luck of a cut counts that much
+            again = mpisub.select(RUNS[name][0], checkpoint="resumed", **RUNS[name][1])
+            assert again.indices.tolist() == new.indices.tolist()
+        else:
+            assert new.indices.tolist() == old.indices.tolist()

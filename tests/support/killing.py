@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -43,24 +44,33 @@ def answer(result):
     ]
 
 
-def kill_rank(victim, ranks, arguments, folder, journal, size, delay=0, leeway=0, **options):
-    """Start a run in ``folder``, and kill a rank ``delay`` seconds after ``journal`` has grown
-    to ``size`` bytes. Meanwhile it grows by about ``leeway`` at most."""
+def saved_bytes(checkpoint):
+    """In its journal and its machines' files."""
+    total = 0
+    for file in [checkpoint / "journal", *checkpoint.glob("machines-*/*")]:
+        with suppress(OSError):
+            total += file.stat().st_size
+    return total
+
+
+def kill_rank(victim, ranks, arguments, folder, saved, size, delay=0, leeway=0, **options):
+    """Start a run in ``folder``, and kill a rank ``delay`` seconds after the checkpoint
+    ``saved`` has grown to ``size`` bytes. Meanwhile it grows by about ``leeway`` at most."""
     marks = [folder / f"{rank}.pid" for rank in range(ranks or 1)]
     for mark in marks:
         mark.unlink(missing_ok=True)
 
     def ready():
         started = all(mark.exists() and mark.read_text() for mark in marks)
-        return started and journal.exists() and journal.stat().st_size >= size
+        return started and saved_bytes(saved) >= size
 
-    env = {"MOST_BYTES": str(size + leeway)}
+    env = {"MOST_BYTES": str(size + leeway), "SAVED": str(saved)}
     process = start(ranks, KILLABLE, *arguments, cwd=folder, env=env, **options)
     deadline = time.monotonic() + 200
     while not ready():
         if process.poll() is not None or time.monotonic() > deadline:
             process.terminate()
-            raise AssertionError(f"the journal never had {size} bytes: {finish(process, 20)}")
+            raise AssertionError(f"the checkpoint never had {size} bytes: {finish(process, 20)}")
         time.sleep(0.002)
     time.sleep(delay)
     assert process.poll() is None

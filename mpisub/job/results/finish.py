@@ -18,13 +18,12 @@ from mpisub.report.result import FORMAT, RankReport, Result
 from mpisub.solution import Scores
 
 
-def finish(job: Job, data: Any, scores: Scores) -> Result:
-    """Every rank gets the result; rank 0 writes the files."""
+def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> Result:
+    """Every rank gets the result, if need be without its picks. Rank 0 writes the files."""
     run, positions = job.run, scores.positions
     comm, options, value = run.comm, job.settings.run, float(scores.gains.sum())
-    indices = comm.on_root(lambda: run.source.dataset.row_numbers(positions))
     weights = labels = None
-    if options.assign and len(positions):
+    if options.assign and comm.broadcast(len(positions)):
         weights, labels = _assign(job, positions)
     if options.save_rows is not None:
         job.team.lead(partial(_save_rows, job, positions, options.save_rows))
@@ -39,7 +38,7 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
             format=FORMAT,
             n=dataset.shape.n,
             d=dataset.shape.d,
-            indices=indices,
+            indices=dataset.row_numbers(positions),
             ids=dataset.ids(positions),
             gains=scores.gains,
             value=value,
@@ -64,7 +63,13 @@ def finish(job: Job, data: Any, scores: Scores) -> Result:
             initial_ids=dataset.ids(initial[initial >= 0]) or None,
         )
 
-    result = comm.on_root(describe)
+    with comm.agreeing():
+        whole = describe() if comm.root else None
+    shared = whole
+    if whole is not None and not picks_for_all:
+        shared = replace(whole, indices=positions[:0], gains=np.empty(0), ids=None, weights=None)
+    received: Result = comm.broadcast(shared)
+    result = whole or received
     ranks = comm.allreduce([_rank_report(job)], lambda first, second: first + second)
     result = replace(result, ranks=ranks, seconds=comm.broadcast(comm.clock.elapsed))
     if options.out is not None:

@@ -8,44 +8,61 @@ so the k largest ρ give a bound. Each machine raises the multipliers of its own
 below the cost to any row that it has not listed, whether that is its own or another machine's.
 """
 
+import math
 from contextlib import closing
 from functools import partial
 
 import numpy as np
 
-from mpisub.cluster.records import records_of
-from mpisub.cluster.schedule import Schedule
+from mpisub.cluster.passes import mapped
+from mpisub.data.store import spans
 from mpisub.kernels.local.lagrangian import savings, subgradient
+from mpisub.methods.local.machines import Machine, Machines
 from mpisub.methods.local.memory import NEIGHBOURS
 from mpisub.methods.local.placement import place_rows
-from mpisub.methods.local.rounds import Machine, local_round, shuffled
-from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
+from mpisub.neighbours.ball_index import BallIndex
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.plan.memory import INDEX_VALUES
 from mpisub.report.forecast import duration
-from mpisub.runtime.largest import Largest
+from mpisub.runtime.checkpoint import Record
+from mpisub.runtime.outcomes import saved_outcomes
+from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 from mpisub.solution import Certificate
 
 STEPS = 400
 MARGIN = 1e-10  # as a share of a sum, for rounding in float64
 _PAIRS_AT_ONCE = 2**20
+_SAVINGS = "savings", "capped_savings"
 _LONG = 60  # seconds
 
 
 def certify_by_neighbours(run: Run, picks: np.ndarray) -> Certificate:
-    """``picks`` are only where the search starts."""
-    n, totals = run.source.shape.n, _BoundSums(run.k)
-    _announce(run)
-    with run.comm.agreeing():
-        indexes = SpilledIndexes(run.plan.scratch)
-    with closing(indexes):
-        if n > run.capacity:
-            _index_machines(run, indexes)
-        work = partial(_multipliers, run, np.sort(picks), indexes)
-        local_round(run, partial(place_rows, run, n), work, totals.add, "certify")
-    loss, value = run.comm.on_root(totals.bounds)
-    return Certificate(value / n, loss / n if isinstance(run.problem.objective, HasLoss) else None)
+    """Rank 0's ``picks`` are only where the search starts."""
+
+    def bounds() -> Record:
+        _announce(run)
+        with closing(Machines(run, saved)) as machines:
+            place_rows(run, machines, n)
+            with RowState(run.comm, run.plan.scratch) as distances:
+                _measure_other_machines(run, machines, distances)
+                start = run.comm.broadcast(np.sort(picks))
+                machines.solve("certify", partial(_multipliers, run, start, distances))
+            multipliers, benefits = map(machines.total_of, ("multipliers", "benefits"))
+            saving, capped = (_largest_sum(machines, name, run.k) for name in _SAVINGS)
+        loss = max(0.0, multipliers * (1 - MARGIN) - saving * (1 + MARGIN))
+        return {"loss": loss / n, "value": (benefits + capped) * (1 + MARGIN) / n}
+
+    n = run.source.shape.n
+    with saved_outcomes(run) as saved:
+        found = run.remember("bound", bounds)
+    loss = float(found["loss"]) if isinstance(run.problem.objective, HasLoss) else None
+    return Certificate(float(found["value"]), loss)
+
+
+def _largest_sum(machines: Machines, name: str, k: int) -> float:
+    least = machines.threshold(name, k)
+    return machines.total(lambda found, first: found[name][least.passed(found[name], first)].sum())
 
 
 def _announce(run: Run) -> None:
@@ -57,61 +74,81 @@ def _announce(run: Run) -> None:
     tell(f"--certify compares each row with all others; that may take about {duration(seconds)}")
 
 
-def _index_machines(run: Run, indexes: SpilledIndexes) -> None:
-    """Give every rank an index of every machine's rows, under the first of their positions."""
-    comm, placement = run.comm, place_rows(run, run.source.shape.n)
-    waves = Schedule(placement.bounds, 0, comm.size, buffer_rows=0)  # one machine at a time
+def _spans_for_indexes(run: Run, machine: Machine) -> list[slice]:
     step = INDEX_VALUES // (run.source.shape.d + 1) + 1
-    with shuffled(run, placement, waves) as shuffle:
-        for wave in waves:
-            rows = shuffle.read(wave) if comm.rank < waves.ranks else None
-            for rank, size in enumerate(wave.sizes.tolist()):
-                for start in range(0, size, step):
-                    named = None
-                    if rows is not None and rank == comm.rank:
-                        some = rows[start : start + step]
-                        named = (
-                            BallIndex(run.problem.coordinates(some), some.positions),
-                            rows.positions[0],
-                        )
-                    named = comm.broadcast(named, rank)
-                    with comm.agreeing():
-                        indexes.add(*named)
+    return [slice(*span) for span in spans(len(machine.rows), step)]
 
 
-def _multipliers(
-    run: Run, picks: np.ndarray, indexes: SpilledIndexes, machine: Machine
-) -> tuple[np.ndarray, int]:
+def _measure_other_machines(run: Run, machines: Machines, distances: RowState) -> None:
+    """Find each row's squared distance to the nearest row of any other machine.
+
+    A rank indexes its own machines. For each wave, all the indexes travel to all ranks in turn.
+    """
+    comm, step = run.comm, "distances"
+    names: list[tuple[int, int, int]] = []  # of each index: its rank, its key and its machine
+    if len(machines) == 1:
+        return
+    with RowState(comm, run.plan.scratch) as indexes:
+        with comm.agreeing():
+            for machine in machines:
+                for some in _spans_for_indexes(run, machine):
+                    rows = machine.rows[some]
+                    indexes.put(
+                        len(names), BallIndex(run.problem.coordinates(rows), rows.positions)
+                    )
+                    names.append((comm.rank, len(names), machine.number))
+        everywhere = [name for each in comm.allgather(names) for name in each]
+
+        for wave in machines.in_waves():
+            saved = {each.number: machines.saved.load(step, each.number) for each in wave}
+            left = [each for each in wave if saved[each.number] is None]
+            found = {each.number: np.full(len(each.rows), np.inf) for each in left}
+            for rank, key, number in everywhere if comm.allreduce(bool(left), max) else []:
+                index = comm.broadcast(indexes.get(key) if rank == comm.rank else None, rank)
+                for machine in left:
+                    if machine.number != number:
+                        _lower(run, index, machine, found[machine.number])
+            with comm.agreeing():
+                for number, record in saved.items():
+                    if record is None:
+                        machines.saved.save(step, number, {"squares": found[number]})
+                    distances[number] = found[number] if record is None else record["squares"]
+                if left:
+                    run.journal.obey_stop()
+
+
+def _lower(run: Run, index: BallIndex, machine: Machine, squares: np.ndarray) -> None:
+    def lower(some: slice) -> None:
+        points = run.problem.coordinates(machine.rows[some])
+        index.lower(points, squares[some], np.zeros(len(points), np.int64))
+
+    for _ in mapped(lower, _spans_for_indexes(run, machine), run.plan.workers):
+        pass
+
+
+def _multipliers(run: Run, picks: np.ndarray, distances: RowState, machine: Machine) -> Record:
     rows, n = machine.points, run.source.shape.n
     count = min(len(rows), max(2, NEIGHBOURS // len(rows)), max(32, 8 * n // run.k))
     neighbours, costs = _near_neighbours(run, machine, count)
-    caps, ceilings = costs[:, -1].copy(), np.empty(len(rows))
-    step = INDEX_VALUES // (run.source.shape.d + 1) + 1
-    for some in (slice(start, start + step) for start in range(0, len(rows), step)):
-        points = run.problem.normalize(rows[some])
-        ceilings[some] = run.problem.dissimilarity.phantom_costs(points)
-        if n > run.capacity:
-            squares = indexes.nearest(
-                run.problem.dissimilarity.coordinates(points), rows.positions[0]
-            )[1]
-            caps[some] = np.minimum(
-                caps[some], run.problem.dissimilarity.costs(squares * (1 - MARGIN))
-            )
+    caps, phantom_costs = costs[:, -1].copy(), np.empty(len(rows))
+    dissimilarity = run.problem.dissimilarity
+    for some in _spans_for_indexes(run, machine):
+        phantom_costs[some] = dissimilarity.phantom_costs(run.problem.normalize(rows[some]))
+    if machine.number in distances:
+        caps = np.minimum(caps, dissimilarity.costs(distances[machine.number] * (1 - MARGIN)))
     if run.weighted:
         weights = run.problem.normalize.weights(rows)
         costs *= weights[:, None]
-        caps, ceilings = caps * weights, ceilings * weights
+        caps, phantom_costs = caps * weights, phantom_costs * weights
     picked = picks[np.searchsorted(picks[:-1], rows.positions)] == rows.positions
     multipliers = _ascend(neighbours, costs, caps, picked)
-    capped = np.minimum(multipliers, ceilings)  # the value sees no cost above a ceiling
-    records = records_of(
-        position=rows.positions,
-        multiplier=multipliers,
-        saving=savings(neighbours, costs, multipliers),
-        benefit=ceilings - capped,
-        capped_saving=savings(neighbours, costs, capped),
-    )
-    return records, STEPS * len(rows)
+    capped = np.minimum(multipliers, phantom_costs)  # the value sees no cost above the phantom's
+    return {
+        "multipliers": np.float64(math.fsum(multipliers)),
+        "savings": savings(neighbours, costs, multipliers),
+        "benefits": np.float64(math.fsum(phantom_costs - capped)),
+        "capped_savings": savings(neighbours, costs, capped),
+    }
 
 
 def _near_neighbours(run: Run, machine: Machine, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -142,7 +179,7 @@ def _near_neighbours(run: Run, machine: Machine, count: int) -> tuple[np.ndarray
             costs[some] = np.take_along_axis(least, order, 1)
             earlier = np.take_along_axis(neighbours[some], kept.clip(max=count - 1), 1)
             neighbours[some] = np.where(kept < count, earlier, kept - count + first)
-        machine.advance(first)
+        machine.advance(first / len(rows))
     for some in (slice(start, start + tall) for start in range(0, len(rows), tall)):
         costs[some] = run.problem.dissimilarity.costs(costs[some].clip(min=0))
     return neighbours, costs
@@ -169,24 +206,3 @@ def _ascend(
         direction = (direction + subgradient(neighbours, costs, multipliers, opened)) / 2
         multipliers = (multipliers + share * scales * direction).clip(0, caps)
     return np.asarray(best)
-
-
-class _BoundSums:
-    """Rank 0 adds the records up in their order, so that the ranks change no bit."""
-
-    def __init__(self, k: int) -> None:
-        self._sums = {"multiplier": 0.0, "benefit": 0.0}
-        self._largest = {"saving": Largest(k), "capped_saving": Largest(k)}
-
-    def add(self, records: np.ndarray) -> None:
-        for name, total in self._sums.items():
-            self._sums[name] = np.append(total, records[name]).astype(np.longdouble).cumsum()[-1]
-        for name, largest in self._largest.items():
-            largest.add(records[name], records["position"])
-
-    def bounds(self) -> tuple[float, float]:
-        """On the sum of the costs from below, and on the sum of the benefits from above."""
-        multipliers, benefits = map(float, self._sums.values())
-        saved, capped = (float(np.sort(each.kept()[0]).sum()) for each in self._largest.values())
-        loss = max(0.0, multipliers * (1 - MARGIN) - saved * (1 + MARGIN))
-        return loss, (benefits + capped) * (1 + MARGIN)

@@ -1,6 +1,9 @@
 """The sizes of selection by locality, and the bound on its memory."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpisub.errors import InputError
 from mpisub.plan.memory import (
@@ -20,8 +23,8 @@ DEFAULT_CAPACITY = 2**16
 LEAST_CAPACITY = 64
 NEIGHBOURS = 2**22  # that a machine lists for --certify, for all its rows together
 
-_PER_ROW = 280  # bytes beside a machine's features: records in several copies, and indices
-_PER_PICK = 88  # bytes on rank 0: positions, sizes, costs and machines, old and new, and sorting
+_PER_ROW = 280  # bytes beside a machine's features: costs and owners in copies, and indices
+_PER_PICK = 88  # bytes on rank 0, while it writes the result
 _PER_SCORED_PICK = 64  # positions and gains, in two orders
 _PER_ID = 100  # bytes of a pick's id, as a Python object
 
@@ -37,6 +40,22 @@ def rows_used(n: int, k: int, capacity: int) -> int:
     is uniform, so it can miss a row of great weight.
     """
     return min(n, part_size(capacity) * max(k, 8) // 8)
+
+
+class Regroupings(NamedTuple):
+    most: int
+    least_fall: float  # of the loss, as a share, for which another is made
+
+    @classmethod
+    def of(cls, refine_passes: int) -> Regroupings:
+        return cls(7 + 10 * refine_passes, 1e-4) if refine_passes else cls(7, 5e-3)
+
+    def by_round(self, count: int, capacity: int) -> list[range]:
+        """Their numbers, from 1. A machine of few parts gains little by regrouping on its own."""
+        parts = capacity // PART
+        each = self.most if count <= capacity else 4 if parts >= 16 else 2 if parts >= 4 else 1
+        numbers = range(1, self.most + 1)
+        return [numbers[start : start + each] for start in range(0, self.most, each)]
 
 
 @dataclass(frozen=True)
@@ -57,7 +76,7 @@ class LocalMemoryModel(MemoryModel):
         in_part = 4 * (part + 80) ** 2 + 40 * part * d
         cutting = 32 * min(KMEANS_VALUES, 3200 * d) + 2 * 32 * 8 * d
         machine = 2 * shape.bytes_in(capacity) + _PER_ROW * capacity
-        selecting = machine + workers * (in_part + cutting) + _PER_PICK * self.k
+        selecting = machine + workers * (in_part + cutting)
         index = 13 * (min(INDEX_VALUES, self.k * d) + 64 * d)
         searching = index + workers * (2 * index + BLOCK_COPIES * BLOCK_BYTES + 6 * MIB)
         scoring = max(5 * index, searching) + _PER_SCORED_PICK * self.k

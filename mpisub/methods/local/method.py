@@ -10,7 +10,7 @@ import numpy as np
 
 from mpisub.errors import InputError
 from mpisub.methods.base import Method
-from mpisub.methods.local.memory import LocalMemoryModel
+from mpisub.methods.local.memory import LocalMemoryModel, Regroupings
 from mpisub.methods.local.workload import LocalWorkload, usual_rounds
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
@@ -68,11 +68,13 @@ class Local(Method):
         return with_prepared_objective(run, settle, compile_kernels)
 
     def select(self, run: Run) -> Scores:
-        from mpisub.methods.local.algorithm import local
+        from mpisub.methods.local.resuming import resumed_local
         from mpisub.methods.local.scoring import scores_of_clusters
 
-        clusters = local(run, self.refine_passes if self.refine else 0)
-        return scores_of_clusters(run, clusters, exact=self.eval_sample == "all")
+        regroupings = Regroupings.of(self.refine_passes if self.refine else 0)
+        return scores_of_clusters(
+            run, resumed_local(run, regroupings), exact=self.eval_sample == "all"
+        )
 
     def score(self, run: Run, positions: np.ndarray) -> Scores:
         from mpisub.methods.local.scoring import scores_of_picks

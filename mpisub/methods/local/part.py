@@ -32,7 +32,7 @@ class Part:
         self._costs = _held.matrix[: len(items) * pitch].reshape(-1, pitch)
         width = dissimilarity.bandwidth
         # What a cost of 1 in the matrix stands for, and a cost above all that it holds.
-        curve, factor, self._unit, self._ceiling = {
+        curve, factor, self._unit, self._above_all = {
             "distance": (kernels.SQUARE, 1.0, square, 1 - 9 * float(items[:, -1].min())),
             "cosine": (kernels.COSINE, square / 2, 1.0, 2.0),
             "gaussian": (kernels.GAUSSIAN, min(square / width / width, 1e30), 1.0, 2.0),
@@ -59,7 +59,7 @@ class Part:
 
     def swap(self, medoids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Improve ``medoids`` in place. Return each row's nearest, as an index, and its cost."""
-        nearest, costs = sweep(self._costs, medoids, self._ceiling, self._symmetric)
+        nearest, costs = sweep(self._costs, medoids, self._above_all, self._symmetric)
         return nearest, costs.astype(np.float64) * self._unit
 
 

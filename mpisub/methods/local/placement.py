@@ -1,129 +1,154 @@
-"""The top of the cut: which machine each row goes to. Rank 0 decides, from a sample."""
+"""The top of the cut: which machine each row goes to.
 
-from collections.abc import Iterable, Iterator
-from contextlib import closing
-from typing import NamedTuple
+Rank 0 fits a k-means tree to a sample. Each rank finds the leaves of its own rows, the ranks add up
+the leaves' sizes, and neighbouring leaves are packed into machines.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from mpisub.cluster.record_file import RecordFile
-from mpisub.cluster.records import records_of, scatter_records
-from mpisub.kernels.rows.permutation import permute
-from mpisub.neighbours.cut import Node, kmeans_tree, leaves_of, packed, parts_by_leaf
+from mpisub.cluster.buffers import no_rows
+from mpisub.cluster.passes import own_share
+from mpisub.data.store import spans
+from mpisub.methods.local.machines import Machine, Machines, with_weights_only
+from mpisub.neighbours.cut import Node, kmeans_tree, leaves_of, packed
 from mpisub.partition import next_places
-from mpisub.rows import BLOCK_BYTES
+from mpisub.rows import Rows, concatenate
+from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
-from mpisub.seeds import Purpose, permutation_keys, random_subset, random_words
-
-LEAF = np.dtype([("position", "i8"), ("leaf", "i8")])
+from mpisub.seeds import Purpose, in_subset, random_subset, random_words
 
 _SAMPLE_PER_MACHINE = 200  # rows
 _LEAST_SAMPLE = 4096
-_POSITIONS = 2**16  # that are made at once
 
 
-class Placement(NamedTuple):
-    bounds: np.ndarray  # machine i has ``bounds[i + 1] - bounds[i]`` rows
-    rows: Iterable[tuple[np.ndarray, np.ndarray]]  # on rank 0: records in order, and their machines
+def sample_size(count: int, capacity: int) -> int:
+    wanted = max(_LEAST_SAMPLE, _SAMPLE_PER_MACHINE * count // capacity)
+    return min(count, wanted, max(capacity, 2 * count // capacity))
 
 
-def record_file(run: Run, kind: np.dtype, count: int) -> RecordFile:
-    held = run.plan.buffer_bytes // kind.itemsize
-    return RecordFile(kind, count, run.source.shape.n, held, run.plan.scratch)
-
-
-def _drawn(run: Run, count: int) -> Iterator[np.ndarray]:
-    """The positions of the evaluation sample of that size, as records."""
-    n, keys = run.source.shape.n, permutation_keys(run.seed, Purpose.EVALUATION_SAMPLE)
-    for start in range(0, n, _POSITIONS):
-        positions = np.arange(start, min(start + _POSITIONS, n))
-        if count < n:
-            positions = positions[permute(positions, n, keys) < count]
-        yield records_of(position=positions)
-
-
-def _sample_size(run: Run, count: int) -> int:
-    wanted = max(_LEAST_SAMPLE, _SAMPLE_PER_MACHINE * count // run.capacity)
-    return min(count, wanted, max(run.capacity, 2 * count // run.capacity))
-
-
-def _tree(run: Run, sample: np.ndarray, count: int) -> tuple[Node | int, int]:
-    """A tree whose leaves should fit machines, if the rows at ``sample`` are like all ``count``."""
-    rows = run.source.dataset.take(sample)
+def _tree(run: Run, sample: Rows, count: int) -> tuple[Node | int, int]:
+    """A tree whose leaves should fit machines if all ``count`` rows are alike, and their number."""
     random = np.random.default_rng(random_words(2, run.seed, Purpose.PARTITION, run.turn))
     weights, limit = np.ones(len(sample), np.int64), run.capacity * len(sample) / count
     tree, leaves = kmeans_tree(
-        lambda some: run.problem.coordinates(rows[some]), weights, limit, random
+        lambda some: run.problem.coordinates(sample[some]), weights, limit, random
     )
     return tree, len(leaves)
 
 
-def _leaves(
-    run: Run, tree: Node | int, records: Iterable[np.ndarray], count: int
-) -> Iterator[np.ndarray]:
-    """The ranks find the leaf of each record's row. Rank 0 gets them as `LEAF` records."""
-    step = run.source.shape.rows_in(BLOCK_BYTES)
-    for _, rows in scatter_records(run.comm, run.source, records, count, step):
-        leaves = leaves_of(tree, run.problem.coordinates(rows))
-        yield run.comm.gatherv(records_of(position=rows.positions, leaf=leaves))
+def _leaves(run: Run, tree: Node | int, rows: Rows) -> np.ndarray:
+    leaves = np.empty(len(rows), np.int64)
+    for start, stop in spans(len(rows), run.block_rows(run.source)):
+        leaves[start:stop] = leaves_of(tree, run.problem.coordinates(rows[start:stop]))
+    return leaves
 
 
-def place_rows(run: Run, count: int) -> Placement:
-    """Cut ``count`` of the rows into machines."""
-    comm, n = run.comm, run.source.shape.n
+def place_rows(run: Run, machines: Machines, count: int) -> None:
+    """Cut a uniform sample of ``count`` rows into machines."""
+    comm, n, purpose = run.comm, run.source.shape.n, Purpose.EVALUATION_SAMPLE
     if count <= run.capacity:
-        rows = ((each, np.zeros(len(each), np.int64)) for each in _drawn(run, count))
-        return Placement(np.array([0, count]), rows)
+        machines.hold(random_subset(n, count, run.seed, purpose))
+        return
 
     def fit() -> tuple[Node | int, int]:
-        size = _sample_size(run, count)
-        return _tree(run, random_subset(n, size, run.seed, Purpose.EVALUATION_SAMPLE), count)
+        positions = random_subset(n, sample_size(count, run.capacity), run.seed, purpose)
+        return _tree(run, run.source.take_with_help(positions), count)
 
-    tree, leaves = comm.on_root(fit)
-    sizes = np.zeros(leaves, np.int64)
-    with comm.agreeing():
-        file = run.cleanup.enter_context(closing(record_file(run, LEAF, count)))
-    for records in _leaves(run, tree, _drawn(run, count), count):
-        with comm.agreeing():
-            file.add(records)
-        sizes += np.bincount(records["leaf"], minlength=leaves)
-    bounds = comm.on_root(lambda: packed(sizes.cumsum(), run.capacity))
+    def own_rows(label: str) -> Iterator[Rows]:
+        step = run.plan.buffer_rows(run.source.shape)
+        with run.console.progress(f"{run.round_name}, {label}", n) as progress:
+            for block, (_, rows) in enumerate(own_share(comm, run.source, step), 1):
+                if count < n:
+                    rows = rows[
+                        np.flatnonzero(in_subset(rows.positions, n, count, run.seed, purpose))
+                    ]
+                yield with_weights_only(rows)
+                progress.reach(min(n, block * step * comm.size))
 
-    def with_machines() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        free = sizes.cumsum() - sizes  # each leaf's next place in the order of all leaves
-        for records in file:
-            yield records, np.searchsorted(bounds[1:], next_places(records["leaf"], free), "right")
+    def routed() -> Iterator[tuple[Rows, np.ndarray]]:
+        for block, rows in enumerate(own_rows("shuffle")):
+            places = next_places(leaves[block].astype(np.int64), free)
+            yield rows, np.searchsorted(bounds[1:], places, "right")
 
-    return Placement(bounds, with_machines())
+    tree, leaf_count = comm.on_root(fit)
+    own_sizes = np.zeros(leaf_count, np.int64)
+    with RowState(comm, run.plan.scratch) as leaves:
+        for block, rows in enumerate(own_rows("cutting")):
+            found = _leaves(run, tree, rows)
+            own_sizes += np.bincount(found, minlength=leaf_count)
+            with comm.agreeing():
+                leaves[block] = found.astype(np.int32)
+        sizes = comm.sum(own_sizes)
+        bounds = packed(sizes.cumsum(), run.capacity)
+        # Each leaf's next place, if all rows stood in the order of their leaves.
+        free = sizes.cumsum() - sizes + comm.sum_before(own_sizes)
+        machines.shuffle(np.diff(bounds), routed())
 
 
-def place_clusters(
-    run: Run, picks: np.ndarray, sizes: np.ndarray, rows: Iterable[np.ndarray], count: int
-) -> Placement:
-    """Cut the ``picks`` into machines. Each takes along the ``sizes`` rows whose ``owner`` it is.
+def place_clusters(run: Run, machines: Machines) -> None:
+    """Cut the picks afresh into machines. Each takes its rows along, which name it as ``owner``."""
+    sample = _sample_of_picks(run, machines)
+    tree, leaf_count = run.comm.on_root(lambda: _tree(run, sample, int(machines.sizes.sum())))
 
-    All arrays are on rank 0. There are ``count`` rows in all.
+    def with_machines(machine: Machine) -> tuple[Rows, np.ndarray]:
+        rows, picks, owners = machine.points, machine.state["picks"], machine.state["owners"]
+        keys = leaves[machine.number] * len(machines) + machine.number
+        new = np.searchsorted(first_keys, keys, "right") - 1
+        owner = rows.positions[picks].astype(np.float64)[owners]
+        return rows.with_extras({"owner": owner, **rows.extras}), new[owners]
+
+    def routed() -> Iterator[tuple[Rows, np.ndarray]]:
+        extras = ("owner", *["weight"] * run.weighted)
+        nothing = no_rows(run.source.shape).with_extras(dict.fromkeys(extras, np.empty(0)))
+        for wave in machines.in_waves():
+            rows, new = zip((nothing, nothing.positions), *map(with_machines, wave), strict=True)
+            yield concatenate(rows), np.concatenate(new)
+
+    with RowState(run.comm, run.plan.scratch) as leaves:
+        shares = [np.empty((2, 0), np.int64)]
+        with run.comm.agreeing():
+            for machine in machines:
+                found = _leaves(run, tree, machine.points[machine.state["picks"]])
+                leaves[machine.number] = found
+                present, sizes = np.unique(found[machine.state["owners"]], return_counts=True)
+                shares.append(np.stack([present * len(machines) + machine.number, sizes]))
+        first_keys, sizes = _packed_leaves(run, np.hstack(shares), leaf_count, len(machines))
+        machines.shuffle(sizes, routed(), extras=["owner"])
+
+
+def _sample_of_picks(run: Run, machines: Machines) -> Rows:
+    """On rank 0, the picks of every so-many-th row."""
+    count = int(machines.sizes.sum())
+    size = sample_size(count, run.capacity)
+    offset = int(random_words(1, run.seed, Purpose.ALGORITHM, run.turn)[0]) / 2**64
+    marks = ((np.arange(size) + offset) * (count / size)).astype(np.int64).clip(max=count - 1)
+    own = {}
+    with run.comm.agreeing():
+        for machine in machines:
+            start, stop = np.searchsorted(marks, [machine.first, machine.first + len(machine.rows)])
+            owners = machine.state["owners"][marks[start:stop] - machine.first]
+            own[machine.number] = machine.points[machine.state["picks"][owners]]
+    drawn = {number: rows for each in run.comm.gather(own) for number, rows in each.items()}
+    return concatenate([no_rows(run.source.shape), *(drawn[number] for number in sorted(drawn))])
+
+
+def _packed_leaves(
+    run: Run, shares: np.ndarray, leaf_count: int, old_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each new machine's first key, and its size.
+
+    ``shares`` has keys and the numbers of this rank's rows with them. A key is a leaf times
+    ``old_count``, plus a row's old machine. A leaf that is too large for a machine is cut between
+    its keys, which keeps every pick with its rows.
     """
-    comm = run.comm
-    if count <= run.capacity:
-        return Placement(np.array([0, count]), ((each, 0 * each["owner"]) for each in rows))
-
-    def fit() -> Node | int:
-        size = _sample_size(run, count)
-        words = random_words(1, run.seed, Purpose.ALGORITHM, run.turn)
-        marks = (np.arange(size) + int(words[0]) / 2**64) * (count / size)
-        return _tree(run, picks[np.searchsorted(sizes.cumsum()[:-1], marks, "right")], count)[0]
-
-    tree, order = comm.on_root(fit), np.argsort(picks)
-    some = np.array_split(order, len(order) // _POSITIONS + 1)
-    listed = (records_of(position=picks[each]) for each in some)
-    machines, done = np.empty(len(picks), np.int64), 0
-    for records in _leaves(run, tree, listed, run.k):
-        machines[order[done : (done := done + len(records))]] = records["leaf"]
-    del order, some
-
-    def pack() -> np.ndarray:
-        machines[:] = parts_by_leaf(machines, sizes, run.capacity)
-        return np.concatenate([[0], np.bincount(machines, sizes).astype(np.int64).cumsum()])
-
-    return Placement(comm.on_root(pack), ((each, machines[each["owner"]]) for each in rows))
+    leaves = shares[0] // old_count
+    sizes = run.comm.sum(np.bincount(leaves, shares[1], leaf_count).astype(np.int64))
+    whole = np.flatnonzero((sizes > 0) & (sizes <= run.capacity))
+    of_large = run.comm.allgather(shares[:, sizes[leaves] > run.capacity])
+    keys, counts = np.hstack([np.stack([whole * old_count, sizes[whole]]), *of_large])
+    order = np.argsort(keys)
+    ends = counts[order].cumsum()
+    bounds = packed(sizes.cumsum(), run.capacity, ends)
+    return keys[order][np.searchsorted(ends, bounds[:-1], "right")], np.diff(bounds)

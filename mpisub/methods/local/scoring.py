@@ -27,8 +27,7 @@ def scores_of_picks(run: Run, positions: np.ndarray) -> Scores:
 
 def scores_of_clusters(run: Run, clusters: Clustering, exact: bool) -> Scores:
     """In the order of the gains. They are estimated, if that saves more than selecting took."""
-    order = np.argsort(clusters.picks)  # so that the lowest of equal rows gets their gain
-    positions, shape = clusters.picks[order], run.points.shape
+    positions, shape = clusters.picks, run.points.shape  # the lowest of equal rows gets their gain
     picks, sample = NearestPicks(run, positions), clusters.sample
     exact = exact or shape.n * run.k * shape.d <= CHEAP or shape.n <= 2 * len(sample)
     if not exact:
@@ -37,9 +36,8 @@ def scores_of_clusters(run: Run, clusters: Clustering, exact: bool) -> Scores:
     if exact:
         scores = _exact(run, picks, positions)
     else:
-        clusters = replace(clusters, by_pick=clusters.by_pick[order])
         scores = _estimated(shape.n, served, positions, clusters)
-    del picks
+    del picks, clusters
     order = np.argsort(-scores.gains, kind="stable")
     scores = replace(scores, positions=positions[order], gains=scores.gains[order])
     return _with_random_loss(run, scores)
@@ -75,7 +73,8 @@ def _exact(run: Run, picks: NearestPicks, positions: np.ndarray) -> Scores:
 
     sums, n = picks.reduce("scoring", of_block, _PickSums.plus), run.points.shape.n
     gains = np.zeros(len(positions))
-    gains[sums.labels] = sums.benefits / n
+    if run.comm.root:
+        gains[sums.labels] = sums.benefits / n
     return Scores(positions, gains, float(gains.sum()), loss=sums.cost / n)
 
 

@@ -37,9 +37,8 @@ def tree(run: Run) -> Answer:
         survivors = outcome.survivors  # line 13
         if partition.machines == 1 or not survivors:
             break
-    return Answer(
-        run.problem.padded(best, outcome.best), run.problem.tree_guarantee(turn + 1)
-    )  # 14
+    guarantee = run.problem.tree_guarantee(turn + 1)
+    return Answer(run.problem.padded(best, outcome.best), guarantee)  # line 14
 
 
 def tree_round(run: Run, items: Items, partition: Partition, solve: Solve | None = None) -> Outcome:
@@ -53,10 +52,8 @@ def tree_round(run: Run, items: Items, partition: Partition, solve: Solve | None
     ):
         if comm is not None:
             # 2. Scatterv brings each rank its parts, unless a large file was shuffled to them.
-            parts = (
+            parts = shuffle or (
                 scatter_rows(comm, shape, wave.sizes, parts_of(source, items, partition, wave))
-                if shuffle is None
-                else shuffle.read(wave)
                 for wave in waves
             )
             # 3. Lazy greedy picks k items on each machine.

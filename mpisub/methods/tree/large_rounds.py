@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from mpisub.cluster.passes import read_blocks
+from mpisub.cluster.passes import own_share, read_blocks
 from mpisub.cluster.schedule import Schedule
 from mpisub.cluster.shuffle import Shuffle
 from mpisub.cluster.source import Items
@@ -27,15 +27,21 @@ def shuffle_if_large(
     ):  # fmt: skip
         yield None
         return
-    per_turn = run.plan.buffer_rows(shape) * schedule.ranks
+    buffer_rows = run.plan.buffer_rows(shape)
+    per_turn = buffer_rows * schedule.ranks
     step = max(1, min(per_turn, len(items) + comm.size - 1) // comm.size)
 
     def blocks() -> Iterator[tuple[Rows, np.ndarray]]:
+        # Ranks that read in turns keep the rows in order, which spares the receivers a sort.
+        read = read_blocks(comm, source, items, step)
+        if source.held is not None and items.positions is None:
+            read = own_share(comm, source, step)
         with run.console.progress(f"{run.round_name}, shuffle", len(items)) as progress:
-            for start, rows in read_blocks(comm, source, items, step):
+            for turn, (start, rows) in enumerate(read, 1):
                 yield rows, partition.machine_of(np.arange(start, start + len(rows)))
-                progress.reach(start + step * comm.size)
+                progress.reach(min(len(items), turn * step * comm.size))
 
-    with closing(Shuffle(comm, shape, schedule, run.plan.scratch)) as shuffle:
+    places = schedule.places()
+    with closing(Shuffle(comm, shape, places, buffer_rows, run.plan.scratch)) as shuffle:
         shuffle.write(blocks())
         yield shuffle

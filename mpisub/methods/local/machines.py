@@ -1,0 +1,204 @@
+"""The machines of selection by locality. Their rows, and their outcomes, stay on one rank."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from mpisub.cluster.passes import mapped
+from mpisub.cluster.schedule import balanced_places
+from mpisub.cluster.shuffle import Shuffle
+from mpisub.kernels.rows.counting_sort import group
+from mpisub.report.result import RoundReport
+from mpisub.rows import Rows
+from mpisub.runtime.checkpoint import Record
+from mpisub.runtime.largest import Threshold, threshold
+from mpisub.runtime.outcomes import SavedOutcomes
+from mpisub.runtime.row_state import RowState
+from mpisub.runtime.run import Run
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Machine:
+    number: int
+    first: int  # the rows on all machines before it
+    rows: Rows  # in the data's order
+    state: Record  # its outcome in the last round; empty after a shuffle
+    threads: int = 1
+    advance: Callable[[float], None] = lambda share: (
+        None
+    )  # takes the share of its work that is done
+
+    @property
+    def points(self) -> Rows:
+        """The rows, with no extra column but their weights."""
+        return with_weights_only(self.rows)
+
+    def each_part(self, parts: np.ndarray, work: Callable[[np.ndarray], Value]) -> list[Value]:
+        """What ``work`` makes of the rows of each part, given each row's part."""
+        order, bounds = group(parts, int(parts.max()) + 1)
+        results = []
+        for result in mapped(work, np.split(order, bounds[1:-1]), self.threads):
+            results.append(result)
+            self.advance(bounds[len(results)] / len(parts))
+        return results
+
+
+def with_weights_only(rows: Rows) -> Rows:
+    return rows.with_extras({name: rows.extras[name] for name in rows.extras.keys() & {"weight"}})
+
+
+class Machines:
+    """Every rank knows their sizes, and holds the rows and outcomes of its own, in scratch."""
+
+    def __init__(self, run: Run, saved: SavedOutcomes) -> None:
+        self._run, self.saved = run, saved
+        self._waves: Shuffle | list[Rows] = []
+        self._outcomes: RowState | None = None
+        self._started = time.perf_counter()
+        self._bytes_moved = 0  # since the last round
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def close(self) -> None:
+        for file in (self._waves, self._outcomes):
+            if isinstance(file, Shuffle | RowState):
+                file.close()
+
+    # Placing rows
+
+    def hold(self, positions: np.ndarray) -> None:
+        """One machine needs no shuffle. Rank 0 reads its rows."""
+        run, waves = self._run, []
+        with run.comm.agreeing(), run.comm.clock.phase("io"):
+            if run.comm.root:
+                waves.append(with_weights_only(run.source.dataset.take(positions)))
+        self._replace(np.array([len(positions)]), waves, [[0]] * len(waves))
+
+    def shuffle(
+        self,
+        sizes: np.ndarray,
+        blocks: Iterable[tuple[Rows, np.ndarray]],
+        extras: Iterable[str] = (),
+    ) -> None:
+        """Become machines of these sizes. ``blocks`` has rows, with each one's new machine."""
+        run = self._run
+        shape = replace(run.source.shape, extras=(*extras, *["weight"] * run.weighted))
+        buffer_rows = run.plan.buffer_rows(shape)
+        places = balanced_places(sizes, run.comm.size, buffer_rows)
+        own = np.flatnonzero(places.ranks == run.comm.rank)
+        by_wave: list[list[int]] = [[] for _ in range(places.waves.max() + 1)]
+        for number in own[np.argsort(places.indices[own])].tolist():
+            by_wave[places.waves[number]].append(number)
+        shuffle = Shuffle(run.comm, shape, places, buffer_rows, run.plan.scratch)
+        try:
+            shuffle.write(blocks)
+        except BaseException:
+            shuffle.close()
+            raise
+        self._replace(sizes, shuffle, by_wave)
+
+    def _replace(
+        self, sizes: np.ndarray, waves: Shuffle | list[Rows], own: list[list[int]]
+    ) -> None:
+        self.close()
+        self.sizes, self._firsts = sizes, sizes.cumsum() - sizes
+        self._waves, self._by_wave, self._outcomes = waves, own, None
+        self.own = [number for wave in own for number in wave]
+        self._bytes_moved = self._run.bytes_of(int(sizes.sum()))
+
+    # Reading them
+
+    def in_waves(self) -> Iterator[list[Machine]]:
+        """This rank's machines, as many at once as fit a buffer. All ranks have as many waves."""
+        for numbers, rows in zip(self._by_wave, self._waves, strict=True):
+            ends = self.sizes[numbers].cumsum().tolist()
+            yield [
+                Machine(number, int(self._firsts[number]), rows[start:end], self._outcome(number))
+                for number, start, end in zip(numbers, [0, *ends], ends, strict=False)
+            ]
+
+    def __iter__(self) -> Iterator[Machine]:
+        for wave in self.in_waves():
+            yield from wave
+
+    def _outcome(self, number: int) -> Record:
+        return {} if self._outcomes is None else self._outcomes.get(number)
+
+    def total(self, of: Callable[[Record, int], float]) -> float:
+        """The sum of ``of(outcome, first row)`` in the machines' order, whatever the ranks."""
+        terms = np.zeros(len(self))
+        for number in self.own:
+            terms[number] = of(self._outcome(number), int(self._firsts[number]))
+        return float(self._run.comm.sum(terms).sum())
+
+    def total_of(self, name: str) -> float:
+        return self.total(lambda outcome, _: outcome[name].sum())
+
+    def threshold(self, name: str, k: int) -> Threshold:
+        """For the k largest of the numbers that the outcomes hold under this name."""
+
+        def pieces() -> Iterator[tuple[np.ndarray, int]]:
+            for number in self.own:
+                yield self._outcome(number)[name], int(self._firsts[number])
+
+        return threshold(self._run.comm, pieces, k)
+
+    # Their work
+
+    def solve(self, step: str, work: Callable[[Machine], Record]) -> None:
+        """Give each machine a new outcome: the checkpoint's, or else that of ``work``.
+
+        No rank waits for another until it has done all of its own.
+        """
+        run, count = self._run, int(self.sizes.sum())
+        outcomes, held = RowState(run.comm, run.plan.scratch), int(self.sizes[self.own].sum())
+
+        def steps() -> Iterator[None]:
+            done = 0
+
+            def advance(share: float) -> None:
+                progress.reach(int(count * (done + share * len(machine.rows)) / held))
+
+            for machine in self:
+                outcome = found = self.saved.load(step, machine.number)
+                if outcome is None:
+                    outcome = work(replace(machine, threads=run.plan.workers, advance=advance))
+                    self.saved.save(step, machine.number, outcome)
+                outcomes.put(machine.number, outcome)
+                done += len(machine.rows)
+                if found is None:
+                    yield
+
+        try:
+            with run.console.progress(step, count) as progress:
+                stopped = run.comm.until_stopped(steps(), lambda: run.journal.stopping)
+        finally:
+            if self._outcomes is not None:
+                self._outcomes.close()
+            self._outcomes = outcomes
+        if stopped:
+            run.comm.on_root(run.journal.obey_stop)
+
+    def end_round(self, value: float) -> None:
+        """Add a line to the run's table. The outcomes count their ``calls``."""
+        run, now = self._run, time.perf_counter()
+        report = RoundReport(
+            items=int(self.sizes.sum()),
+            machines=len(self),
+            ranks=min(run.comm.size, len(self)),
+            largest_part=int(self.sizes.max()),
+            best_value=value,
+            oracle_calls=int(self.total_of("calls")),
+            bytes_moved=self._bytes_moved,
+            seconds=now - self._started,
+        )
+        run.end_round(report)
+        self._started, self._bytes_moved = now, 0
