@@ -151,11 +151,45 @@ def _lower_leaf(tree: Any, node: Any, pick: np.ndarray, squares: np.ndarray) -> 
         least[j] = squares[j] if squares[j] < least[j] else least[j]
 
 
+@inlined
+def _lower(tree: Any, pick: np.ndarray, place: int, reached: np.ndarray, squares: Any) -> int:
+    """By a pick that has this place in the tree, or -1. Return the distances computed."""
+    nodes, boxes, pairs = tree.nodes, tree.boxes, 0
+    reached[0], at, end = 0, 0, 1
+    while at < end:
+        node, at = nodes[reached[at]], at + 1
+        if not node.left:
+            _lower_leaf(tree, node, pick, squares)
+            pairs += node.end - node.start
+            continue
+        for child in range(node.left, node.left + 2):
+            square = 0.0  # rounding cannot make this exceed that of a row in the box
+            for axis in range(len(pick)):
+                gap = min(max(pick[axis], boxes[child, 0, axis]), boxes[child, 1, axis])
+                square += (gap - pick[axis]) * (gap - pick[axis])
+            reached[end] = child
+            end += (square < nodes[child].square) | (nodes[child].farthest == place)
+    for at in range(end - 1, -1, -1):
+        node = nodes[reached[at]]
+        if tree.least[node.farthest] != node.square:
+            _find_farthest(tree, node)
+    return pairs
+
+
+@allocating
+def lower_tree(tree: KdTree, picks: np.ndarray) -> int:
+    """By picks that were made elsewhere. Return the number of distances computed."""
+    reached, squares, pairs = np.empty(len(tree.nodes), np.int64), np.empty(LEAF), 0
+    for pick in range(len(picks)):
+        pairs += _lower(tree, picks[pick], -1, reached, squares)
+    return pairs
+
+
 @allocating
 def traverse(tree: KdTree, floor: float, rows: np.ndarray, gains: np.ndarray) -> tuple[int, int]:
     """Fill ``rows`` with picks and ``gains`` with their squared distances, up to and including the
     first that is below ``floor``. Return their number, and that of the distances computed."""
-    nodes, boxes, pairs = tree.nodes, tree.boxes, 0
+    nodes, pairs = tree.nodes, 0
     reached, squares = np.empty(len(nodes), np.int64), np.empty(LEAF)
     pick = np.empty(len(tree.coordinates))
     for count in range(len(rows)):
@@ -165,22 +199,5 @@ def traverse(tree: KdTree, floor: float, rows: np.ndarray, gains: np.ndarray) ->
             return count + 1, pairs
         for axis in range(len(pick)):
             pick[axis] = tree.coordinates[axis, place]
-        reached[0], at, end = 0, 0, 1
-        while at < end:
-            node, at = nodes[reached[at]], at + 1
-            if not node.left:
-                _lower_leaf(tree, node, pick, squares)
-                pairs += node.end - node.start
-                continue
-            for child in range(node.left, node.left + 2):
-                square = 0.0  # rounding cannot make this exceed that of a row in the box
-                for axis in range(len(pick)):
-                    gap = min(max(pick[axis], boxes[child, 0, axis]), boxes[child, 1, axis])
-                    square += (gap - pick[axis]) * (gap - pick[axis])
-                reached[end] = child
-                end += (square < nodes[child].square) | (nodes[child].farthest == place)
-        for at in range(end - 1, -1, -1):
-            node = nodes[reached[at]]
-            if tree.least[node.farthest] != node.square:
-                _find_farthest(tree, node)
+        pairs += _lower(tree, pick, place, reached, squares)
     return len(rows), pairs

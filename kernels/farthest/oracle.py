@@ -47,7 +47,8 @@ class FarthestOracle(NamedTuple):
     scale: float
     least: np.ndarray  # float64[points]: the gain, as of the first ``seen`` picks; -1 for a pick
     seen: np.ndarray  # int64[points]
-    picks: np.ndarray  # int64
+    centres: np.ndarray  # the coordinates of the picks: ``points``, unless they are other rows
+    picks: np.ndarray  # int64: rows of ``centres``
     panels: np.ndarray  # the picks' items
     state: np.ndarray  # int64: the number of picks, and whether the run has ended
     visitors: np.ndarray  # int64: room for the items of one call
@@ -78,6 +79,31 @@ class FarthestOracle(NamedTuple):
             for at in range(self.items.shape[1]):
                 self.panels[count // PANEL, at, count % PANEL] = self.items[item, at]
             self.picks[count], self.state[0], self.least[item] = item, count + 1, -1.0
+
+
+@kernel
+def keep_above_floor(oracle: FarthestOracle, items: np.ndarray) -> int:
+    """Move the ``items`` whose gain reaches the floor to the front, in order, and count them."""
+    count, kept = oracle.state[0], 0
+    for start in range(0, len(items), len(oracle.visitors)):
+        some, earliest = items[start : start + len(oracle.visitors)], count
+        for item in some:
+            earliest = min(earliest, oracle.seen[item])
+        left = len(some)
+        for panel in range(earliest // PANEL, -(-count // PANEL)):
+            _catch_up(oracle, some[:left], panel, min(count, (panel + 1) * PANEL))
+            left = _copy_above_floor(oracle, some[:left], some)
+        kept += _copy_above_floor(oracle, some[:left], items[kept:])
+    return kept
+
+
+@inlined
+def _copy_above_floor(oracle: Any, items: np.ndarray, out: np.ndarray) -> int:
+    kept = 0
+    for item in items:
+        out[kept] = item
+        kept += oracle.least[item] >= oracle.floor
+    return kept
 
 
 @kernel
@@ -118,7 +144,7 @@ def _measure(oracle: Any, item: int, values: np.ndarray, at: int, first: int, en
             pick = first + lowest_bit(lanes)
             lanes &= lanes - 1
             if oracle.seen[item] <= pick < end:
-                square = _square(oracle.points, item, oracle.points, oracle.picks[pick])
+                square = _square(oracle.points, item, oracle.centres, oracle.picks[pick])
                 oracle.least[item] = min(oracle.least[item], square)
         bar = _bar(oracle, item)
     oracle.seen[item] = end

@@ -90,6 +90,10 @@ class Method(ABC):
 
     # The work
 
+    def compile_for_ranks(self) -> None:
+        """For `mpisub compile`, call the kernels that a run on one rank does not."""
+        return None
+
     def prepared(self, run: Run) -> Run:
         """The run, with all that the machines must have in common."""
         return run

@@ -31,6 +31,10 @@ def test_every_bit_is_the_same_on_1_2_and_3_ranks(tmp_path):
     assert alone["text"][0] == naive_kcenter.farthest_first(wide, 40, [1, 2], arrays["outside"])[0]
 
 
+def test_a_pool_on_all_ranks_gives_the_plain_loops_picks(tmp_path):
+    assert mpirun(3, PROGRAM.with_name("spread_pools.py"), tmp_path).stdout.count("done") == 3
+
+
 @pytest.mark.parametrize("shape", [(1_500_000, 3), (20_000, 1500)])
 def test_the_peak_stays_under_the_budget(tmp_path, shape):
     data, out = tmp_path / "data.npy", tmp_path / "r.json"

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpisub.cluster.communicator import Communicator
 from mpisub.job.commands import select
-from mpisub.methods.auto import FOR_LARGE_K, own_method
+from mpisub.methods.auto import FOR_LARGE_K, method_asked_for, own_method
 from mpisub.objectives import build_objective
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
 from mpisub.objectives.support.options import ObjectiveOptions
@@ -24,6 +24,7 @@ def precompile(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for data, options in _runs(name, Path(folder)):
             select(Communicator(), data, {"objective": name, "k": 2, "quiet": True} | options)
+    method_asked_for(Settings.from_keywords(objective=name)).compile_for_ranks()
 
 
 def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:

@@ -74,7 +74,7 @@ def scores_in_order(run: Run, positions: np.ndarray) -> Scores:
 
 
 def _round(run: Run, distances: Distances, most: int, enough: float) -> Record:
-    """A pass finds the farthest rows. Rank 0 picks among them while no other can be further."""
+    """A pass finds the farthest rows. The picks are among them while no other can be further."""
     started = time.perf_counter()
     found = distances.farthest(most, enough)
     seconds = run.comm.broadcast(time.perf_counter() - started)
@@ -91,7 +91,7 @@ def _report(run: Run, found: Record, value: float) -> None:
             largest_part=pool,
             best_value=value,
             oracle_calls=n + int(found["calls"]),
-            bytes_moved=run.bytes_of(pool + picks),
+            bytes_moved=run.bytes_of(int(found.get("moved", pool)) + picks),
             seconds=float(found["seconds"]),
         )
     )

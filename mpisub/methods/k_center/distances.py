@@ -18,8 +18,9 @@ class Farthest(NamedTuple):
 
     picks: np.ndarray  # positions
     gains: np.ndarray  # each one's distance to the nearest row that was chosen before it
-    pool: int  # the rows that rank 0 held to find them
-    calls: int  # distances that it evaluated
+    pool: int  # the most rows that a rank held to find them
+    calls: int  # distances that were evaluated among those
+    moved: int  # rows that rank 0 was given
 
 
 class Distances(ABC):

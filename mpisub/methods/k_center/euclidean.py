@@ -11,7 +11,8 @@ import numpy as np
 
 from mpisub.kernels.farthest.oracle import lower_by
 from mpisub.methods.k_center.distances import Distances, Farthest
-from mpisub.methods.k_center.pool import farthest_in_pool, oracle_for
+from mpisub.methods.k_center.pool import NO_BAR, Pool, lowest_bar, oracle_for, picks_in
+from mpisub.methods.k_center.spread import farthest_on_ranks
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
 from mpisub.neighbours.frame import as_floats
 from mpisub.plan.memory import INDEX_VALUES
@@ -21,6 +22,7 @@ from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 
 Value = TypeVar("Value")
+Kept = tuple[np.ndarray, np.ndarray]  # squared distances, and their rows' positions
 
 _FEW_PICKS = 4  # need no index
 
@@ -82,32 +84,42 @@ class EuclideanDistances(Distances):
             picks = points.astype(np.float64) if few else BallIndex(points, np.arange(len(points)))
             self._pass(run.round_name, partial(self._lower, picks, np.sort(positions), pool), max)
             del points, picks
-        least, positions = run.comm.allreduce(pool.kept(), self._merged)
-        return run.comm.on_root(lambda: self._traverse(least, positions, most, enough))
+        near = enough * enough * (1 - 1e-12)
+        if run.comm.size > 1 and run.source.shared:
+            return self._on_all_ranks(pool.kept(), most, near)
+        merged = run.comm.allreduce(pool.kept(), self._merged)
+        return run.comm.on_root(lambda: self._on_one_rank(merged, most, near))
 
-    def _merged(self, *pools: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def _merged(self, *pools: Kept) -> Kept:
         both = Largest(self._run.capacity)
         for pool in pools:
             both.add(*pool)
         return both.kept()
 
-    def _traverse(
-        self, least: np.ndarray, positions: np.ndarray, most: int, enough: float
-    ) -> Farthest:
-        """A pick is right as long as it beats the pool's last row, and so all rows outside."""
+    def _pool(self, least: np.ndarray, positions: np.ndarray) -> Pool:
         run = self._run
-        if not len(positions):
-            return Farthest(positions, least, 0, 0)
-        floor, last = -1.0, 0
-        if len(positions) == run.capacity < len(run.everything):
-            floor, most = float(least.min()), min(most, self._indexed)
-            last = int(np.flatnonzero(least == floor)[-1])
         with run.comm.clock.phase("io"):
-            rows = run.source.dataset.take(positions)
-        near = enough * enough * (1 - 1e-12)
-        picks, squares, calls = farthest_in_pool(self._points(rows), least, most, max(floor, near))
-        right = np.logical_and.accumulate((squares > floor) | (squares == floor) & (picks <= last))
-        return Farthest(positions[picks[right]], np.sqrt(squares[right]), len(rows), calls)
+            points = self._points(run.source.dataset.take(positions))
+        full = len(positions) == run.capacity < len(run.everything)
+        return Pool(positions, points, least, lowest_bar(least, positions) if full else NO_BAR)
+
+    def _on_one_rank(self, kept: Kept, most: int, near: float) -> Farthest:
+        pool = self._pool(*kept)
+        most = most if pool.bar == NO_BAR else min(most, self._indexed)
+        picks, calls = picks_in(pool, most, near)
+        size = len(pool.positions)
+        return Farthest(picks.positions, np.sqrt(picks.least), size, calls, size)
+
+    def _on_all_ranks(self, kept: Kept, most: int, near: float) -> Farthest:
+        """Each rank keeps the farthest of its own rows, so the pool grows with the ranks."""
+        run = self._run
+        with run.comm.agreeing():
+            pool = self._pool(*kept)
+        bar = run.comm.allreduce(pool.bar, max)
+        fullest = run.comm.allreduce(len(pool.positions), max)
+        spare = min(run.capacity, len(run.everything)) - fullest
+        most = min(most, max(self._indexed, spare))  # every rank holds the picks too
+        return farthest_on_ranks(run.comm, pool._replace(bar=bar), most, near, run.plan.workers)
 
     def in_order(self, positions: np.ndarray) -> np.ndarray:
         run, squares = self._run, []

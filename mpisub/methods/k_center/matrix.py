@@ -42,7 +42,8 @@ class MatrixDistances(Distances):
                 gains.append(self._take(picks[-1], least))
                 if gains[-1] < enough:
                     break
-            return Farthest(np.array(picks, np.int64), np.array(gains), 1, len(picks) * len(least))
+            calls = len(picks) * len(least)
+            return Farthest(np.array(picks, np.int64), np.array(gains), 1, calls, 1)
 
         self._catch_up()
         return self._run.comm.on_root(traverse)

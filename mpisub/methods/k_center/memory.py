@@ -17,14 +17,22 @@ GUARANTEE = 0.5  # the picks and the farthest row are a radius apart, and two mu
 POOL_ROWS, POOL_VALUES = 2**18, 2**24  # the most in the default pool
 WHOLE_VALUES = 2**26  # data of up to this many is one pool, since that needs no further pass
 LEAST_POOL = 256
+OFFERED_ROWS, LEAST_OFFERED = 4096, 16  # in one step: by all ranks together, and by each
+OFFERED_VALUES = 2**19  # their copies fit in the buffers of a pass, which are free then
 
 _PER_ROW = 240  # bytes beside a pool's features: distances and positions in copies, and a tree
 _PER_PICK = 88 + 100  # positions and gains in copies, and an id as a Python object
 
 
+def offered_rows(d: int, ranks: int) -> int:
+    """That each rank offers to rank 0 in one step."""
+    together = min(max(OFFERED_ROWS, LEAST_OFFERED * ranks), OFFERED_VALUES // d)
+    return max(1, together // ranks)
+
+
 @dataclass(frozen=True)
 class TraversalMemoryModel(MemoryModel):
-    """The capacity is the pool's size. Nothing grows with k but a few numbers for each pick."""
+    """The capacity is the size of a rank's pool. Only a few numbers for each pick grow with k."""
 
     by_matrix: bool = False  # of distances, which needs no pool
 

@@ -74,6 +74,11 @@ class FarthestFirst(Method):
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TraversalWorkload:
         return TraversalWorkload(task, plan, usual_passes(task, plan.capacity, rounds))
 
+    def compile_for_ranks(self) -> None:
+        from mpisub.methods.k_center.spread import compile_kernels
+
+        compile_kernels()
+
     def select(self, run: Run) -> Scores:
         from mpisub.methods.k_center.algorithm import farthest_first
 
