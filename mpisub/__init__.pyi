@@ -76,12 +76,14 @@ def select(
     save_rows: str | PathLike[str] | None = None,
     assign: str | PathLike[str] | bool = False,
     assign_details: bool = False,
+    distributed: bool = False,
 ) -> Result:
     """Pick the ``k`` most valuable rows of ``data``, and return the `Result` on every rank.
 
-    ``data`` is an array, a sparse matrix, a data frame or a path. Only rank 0's is used, so the
-    other ranks may pass None, for it and for keywords that hold rows or columns. The keywords are
-    the options of ``mpisub select``, with underscores.
+    ``data`` is an array, a sparse matrix, a data frame, an AnnData, a path or a list of paths. Only
+    rank 0's is used, so the other ranks may pass None, for it and for keywords that hold rows or
+    columns. With ``distributed=True`` each rank passes the rows that it holds, if any. The other
+    keywords are the options of ``mpisub select``, with underscores.
 
     Bad data or settings raise `InputError` on every rank. On several ranks any other exception
     ends the whole job, because the other ranks would wait for ever.
@@ -216,6 +218,9 @@ def select(
         Show no progress, and raise notices as warnings.
     comm : Any, default None
         An mpi4py communicator, whose ranks must all make this call. By default, all.
+    distributed : bool, default False
+        Each rank passes its own rows, and its own part of any array with a value for each
+        row. Rows are numbered in rank order.
     """
 
 def score(
@@ -274,6 +279,7 @@ def score(
     save_rows: str | PathLike[str] | None = None,
     assign: str | PathLike[str] | bool = False,
     assign_details: bool = False,
+    distributed: bool = False,
 ) -> Result:
     """The `Result` of rows that are already chosen: their gains, value and value on all rows.
 
@@ -398,6 +404,9 @@ def score(
         Show no progress, and raise notices as warnings.
     comm : Any, default None
         An mpi4py communicator, whose ranks must all make this call. By default, all.
+    distributed : bool, default False
+        Each rank passes its own rows, and its own part of any array with a value for each
+        row. Rows are numbered in rank order.
     """
 
 class SubsetSelector(selector.SubsetSelector):
@@ -460,6 +469,7 @@ class SubsetSelector(selector.SubsetSelector):
         assign_details: bool = False,
         quiet: bool = True,
         comm: Any = None,
+        distributed: bool = False,
     ) -> None:
         """``assign=None`` assigns the rows if the objective is exemplar and has no query.
 
@@ -590,4 +600,7 @@ class SubsetSelector(selector.SubsetSelector):
             Show no progress, and raise notices as warnings.
         comm : Any, default None
             An mpi4py communicator, whose ranks must all make this call. By default, all.
+        distributed : bool, default False
+            Each rank passes its own rows, and its own part of any array with a value for each
+            row. Rows are numbered in rank order.
         """

@@ -25,9 +25,10 @@ def select(
 ) -> Result:
     """Pick the ``k`` most valuable rows of ``data``, and return the `Result` on every rank.
 
-    ``data`` is an array, a sparse matrix, a data frame or a path. Only rank 0's is used, so the
-    other ranks may pass None, for it and for keywords that hold rows or columns. The keywords are
-    the options of ``mpisub select``, with underscores.
+    ``data`` is an array, a sparse matrix, a data frame, an AnnData, a path or a list of paths. Only
+    rank 0's is used, so the other ranks may pass None, for it and for keywords that hold rows or
+    columns. With ``distributed=True`` each rank passes the rows that it holds, if any. The other
+    keywords are the options of ``mpisub select``, with underscores.
 
     Bad data or settings raise `InputError` on every rank. On several ranks any other exception
     ends the whole job, because the other ranks would wait for ever.

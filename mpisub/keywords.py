@@ -36,6 +36,12 @@ KEYWORDS["quiet"] = Keyword("bool", True, "Show no progress, and raise notices a
 KEYWORDS["comm"] = Keyword(
     "Any", None, "An mpi4py communicator, whose ranks must all make this call. By default, all."
 )
+KEYWORDS["distributed"] = Keyword(
+    "bool",
+    False,
+    "Each rank passes its own rows, and its own part of any array with a value for each row. "
+    "Rows are numbered in rank order.",
+)
 
 
 def takes_options(omit: Collection[str] = (), **defaults: Any) -> Callable[[Function], Function]:

@@ -10,11 +10,10 @@ Only rank 0 calls `open_dataset`. A reader cuts its work into `shares` for the r
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from mpisub.data.options import ReadOptions
+from mpisub.data.options import ReadOptions, paths_in
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
 
@@ -27,14 +26,6 @@ __all__ = ["ReadOnce", "ReadOptions", "open_dataset", "paths_in"]
 
 class ReadOnce(str):
     """A path that a command opens only once, so it may name a pipe, or be - for standard input."""
-
-
-def paths_in(source: Any) -> list[str]:
-    """The path that ``source`` is, or the paths that it lists. Empty for any other data."""
-    listed = source if isinstance(source, list | tuple) else [source]
-    if all(isinstance(each, str | bytes | os.PathLike) for each in listed):
-        return [*map(os.fsdecode, listed)]
-    return []
 
 
 def open_dataset(
@@ -60,6 +51,7 @@ def open_dataset(
     from mpisub.data.dataset import Dataset
     from mpisub.data.distributed import read_distributed
     from mpisub.data.formats.detection import read_path
+    from mpisub.data.ids import ValuesById
     from mpisub.data.in_memory import read_object
     from mpisub.data.origin import TYPED_FORMATS, Origin
     from mpisub.data.reader import Distributed, Request
@@ -75,6 +67,7 @@ def open_dataset(
     request.origin = Origin(options=request.options, source=source)  # `read_path` replaces it
     try:
         if isinstance(source, Distributed):
+            arrays |= {r: Distributed(r) for r in arrays if not isinstance(arrays[r], ValuesById)}
             table = read_distributed(source, request)
         else:
             table = read_path(paths, request) if paths else read_object(source, request)

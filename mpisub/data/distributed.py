@@ -1,11 +1,12 @@
 """``distributed=True``: each rank holds some of the rows, and they stay where they are."""
 
-import os
+import zlib
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from mpisub.data.in_memory import is_frame, read_object
+from mpisub.data.in_memory import is_anndata, is_frame, read_object
+from mpisub.data.options import paths_in
 from mpisub.data.reader import Distributed, Request
 from mpisub.data.store import Table
 from mpisub.data.store.joined import join_tables
@@ -39,12 +40,12 @@ def read_distributed(source: Distributed, request: Request) -> Table:
 def _own(source: Distributed, request: Request, rank: int) -> tuple[int, str, Any]:
     """How many rows this rank has, what kind they are, and their table or their frame's shard."""
     data = request.team.own.get(source.name)
-    if isinstance(data, str | bytes | os.PathLike):
+    if paths_in(data):
         raise InputError(
             f"with distributed=True each rank passes rows, but rank {rank} passed a path; leave "
             "the keyword out, and the ranks share the reading of the files"
         )
-    if _is_empty(data):
+    if has_no_rows(data):
         return 0, "", None
     request.name = f"the data of rank {rank}"
     if is_frame(data):
@@ -54,10 +55,14 @@ def _own(source: Distributed, request: Request, rank: int) -> tuple[int, str, An
         return shard.rows, "a data frame", shard
     table = read_object(data, request)
     kind = "an array" if table.numbers.entries is None else "a sparse matrix"
-    return table.numbers.n, f"{kind} of width {table.numbers.width:,}", table
+    kind += f" of width {table.numbers.width:,}"
+    if is_anndata(data):
+        names = zlib.crc32(repr(table.schema.names).encode())
+        kind = f"an AnnData with {kind}, whose names have the checksum {names:08x}"
+    return table.numbers.n, kind, table
 
 
-def _is_empty(data: Any) -> bool:
+def has_no_rows(data: Any) -> bool:
     if data is None or (isinstance(data, list | tuple) and not data):
         return True
     return tuple(getattr(data, "shape", ()))[:1] == (0,)

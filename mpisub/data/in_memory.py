@@ -18,6 +18,7 @@ from mpisub.data.store.ragged import CsrMatrix, Ragged, RaggedWriter, Strings, e
 from mpisub.data.store.table import Schema, Table, number_text
 from mpisub.errors import InputError
 
+CELL_NAMES = "cell names"
 _CELLS_AT_ONCE = 2**14
 
 
@@ -61,7 +62,7 @@ def with_cells(table: Table, genes: Sequence[str], columns: Sequence[str], texts
     d = table.numbers.width
     named = dict(enumerate(columns, d))
     schema = Schema(
-        d + len(named), dict(enumerate(genes)) | named, list(named), unused={d: "cell names"}, id=d
+        d + len(named), dict(enumerate(genes)) | named, list(named), unused={d: CELL_NAMES}, id=d
     )
     return replace(table, schema=schema, texts=Strings(texts, len(named)))
 

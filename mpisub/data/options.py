@@ -1,6 +1,7 @@
 """The options that say how to read the input."""
 
 import codecs
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -99,3 +100,11 @@ class ReadOptions(Options):
     na: list[str] | None = option(
         None, _words, "LIST", "More spellings of a missing value in text, such as -999,unknown."
     )
+
+
+def paths_in(source: Any) -> list[str]:
+    """The path that ``source`` is, or the paths that it lists. Empty for any other data."""
+    listed = source if isinstance(source, list | tuple) else [source]
+    if all(isinstance(each, str | bytes | os.PathLike) for each in listed):
+        return [*map(os.fsdecode, listed)]
+    return []

@@ -30,6 +30,10 @@ class Distributed:
     """Stands for an argument of which each rank has its own part: its ``Team.own[name]``."""
 
     name: str
+    rows: Any = field(default=None, compare=False, repr=False)  # this rank's; it is never sent
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Distributed, (self.name,)
 
 
 class Team:

@@ -1,6 +1,5 @@
 """The two jobs: choose rows, and score rows that were chosen."""
 
-import os
 import re
 from dataclasses import fields, replace
 from functools import partial
@@ -12,6 +11,7 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.data.dataset import Dataset
 from mpisub.errors import InputError
 from mpisub.job.checks import unread_notices
+from mpisub.job.inputs.arguments import agreed_arguments
 from mpisub.job.inputs.locating import Locator
 from mpisub.job.inputs.other_data import OTHER_DATA
 from mpisub.job.inputs.row_lists import RowList, row_lists
@@ -30,17 +30,6 @@ from mpisub.report.tables import summary
 from mpisub.runtime.run import Run
 from mpisub.settings import COLUMN_OPTIONS, GROUPS, RunOptions, Settings
 from mpisub.solution import Scores
-
-
-def _as_on_root(comm: Communicator, keywords: dict[str, Any]) -> dict[str, Any]:
-    """Only rank 0's arrays are read, as with the data, but all ranks must know which it has."""
-
-    def stand_in(value: Any) -> Any:
-        return value if isinstance(value, str | int | os.PathLike | None) else np.empty(0)
-
-    names = *OTHER_DATA, *COLUMN_OPTIONS, "initial"
-    known = comm.broadcast({name: stand_in(keywords.get(name)) for name in names})
-    return keywords if comm.root else keywords | known
 
 
 def _selected(method: Method, run: Run) -> Scores:
@@ -67,7 +56,7 @@ def select(
         unread = choice.method.unread(task)
         if compared:
             unread.pop("seed", None)
-        for notice in unread_notices(settings, unread):
+        for notice in arguments.notices + unread_notices(settings, unread):
             console.alert(notice)
         if detour := auto.why_not_local(settings, task, choice, comm.size):
             console.alert(detour)
@@ -75,7 +64,8 @@ def select(
             console.say(f"algorithm: {choice.method.name}")
         return choice
 
-    keywords = _as_on_root(comm, keywords)
+    arguments = agreed_arguments(comm, data, keywords)
+    data, keywords = arguments.data, arguments.keywords
     with comm.agreeing():
         settings = Settings.from_keywords(**keywords)
         limited = {"cost", "group"} & settings.extras.keys()
@@ -141,9 +131,9 @@ def _check_same_data(result: Result, dataset: Dataset, initial_is_given: bool) -
 
 
 def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) -> Result:
-    given = {
-        name: value for name, value in _as_on_root(comm, keywords).items() if value is not None
-    }
+    arguments = agreed_arguments(comm, data, keywords)
+    data = arguments.data
+    given = {name: value for name, value in arguments.keywords.items() if value is not None}
 
     listed = comm.on_root(lambda: row_lists(rows, "RESULT", given.get("id_column")))
     with comm.agreeing():
@@ -153,7 +143,8 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
     def choose(settings: Settings, task: Task, console: Console) -> auto.Choice:
         chosen_by = None if earlier is None else str(earlier.settings.get("algorithm"))
         choice = auto.for_score(settings, task, chosen_by)
-        for notice in unread_notices(settings, choice.method.unread(task), among=given):
+        unread = unread_notices(settings, choice.method.unread(task), among=given)
+        for notice in arguments.notices + unread:
             console.alert(notice)
         return choice
 

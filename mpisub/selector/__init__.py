@@ -8,6 +8,8 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -30,12 +32,20 @@ from mpisub.selector.containers import (
 from mpisub.settings import Settings
 
 if TYPE_CHECKING:
+    from mpisub.cluster.communicator import Communicator
     from mpisub.report.result import Result
     from mpisub.selector.nearest import FittedPicks
     from mpisub.selector.stream import RowStream
 
 _DEFAULTS = {name: keyword.default for name, keyword in KEYWORDS.items()} | {"assign": None}
 del _DEFAULTS["sample_weight"]  # it belongs to the rows, so the methods take it
+
+
+def _check_resampled(X: Any, y: Any) -> None:
+    if paths_in(X):
+        raise InputError("fit_resample needs data in memory; for a file, fit with save_rows")
+    if y is not None and length_of(y) != length_of(X):
+        raise InputError(f"X has {length_of(X)} rows and y has {length_of(y)}; they must match")
 
 
 class SubsetSelector:
@@ -78,22 +88,26 @@ class SubsetSelector:
         ``sample_weight`` is an array or a column. It says how much each row counts as a point to
         be represented.
         """
+        from mpisub.job.inputs.arguments import agreed_arguments
         from mpisub.selector.nearest import FittedPicks, for_reading, refuse_sets
 
         keywords = self._keywords() | {"sample_weight": as_weights(sample_weight)}
+        keywords["distributed"] = self._distributed
         # A score needs no features.
         self._on_root(lambda: check_array(X) if keywords["score_column"] is None else None)
         result = mpisub.select(X, comm=vars(self)["comm"], **keywords)
-
-        def describe() -> tuple[Any, ...]:
-            reading = for_reading(Settings.from_keywords(**keywords))
+        with self._ranks() as comm:
+            arguments = agreed_arguments(comm, X, keywords)
+            reading = for_reading(Settings.from_keywords(**arguments.keywords))
+            paths, width, names = self._columns_of(X, comm)
             if reading.read.format in ("sets", "edges"):
-                return refuse_sets, width_of(X), None
-            if paths_in(X):  # the file may be large, so it is read again only if that is needed
-                return partial(FittedPicks.read, X, reading, result), None, None
-            return FittedPicks.read(X, reading, result), width_of(X), names_of(X)
-
-        return self._keep(result, *self._on_root(describe))
+                return self._keep(result, refuse_sets, width, None)
+            if paths:  # the files may be large, so they are read again only if that is needed
+                later = comm.on_root(lambda: partial(FittedPicks.read, X, reading, result))
+                return self._keep(result, later, None, None)
+            picks = FittedPicks.read(arguments.data, reading, result, comm)
+        picks = replace(picks, layout=replace(picks.layout, width=width))
+        return self._keep(result, picks, width, names)
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Add the rows of ``X`` to a stream, and select from all its rows in fixed memory.
@@ -101,10 +115,19 @@ class SubsetSelector:
         ``indices_`` count over the whole stream. ``value_`` and ``weights_`` are estimated from a
         sample of it, and there are no ``labels_``.
         """
+        from mpisub.job.inputs.arguments import unlike_root
         from mpisub.selector.stream import RowStream
 
         params, stream = self.get_params(), getattr(self, "_stream", None)
         weights = as_weights(sample_weight)
+        if self._distributed:
+            raise InputError(
+                "partial_fit takes each batch from rank 0; leave out distributed=True, or use fit"
+            )
+        with self._ranks() as comm:
+            for notice in unlike_root(comm, {"X": X}, "Give each batch whole on rank 0"):
+                if comm.root:
+                    warnings.warn(notice, Notice, stacklevel=2)
         for name, before in getattr(self, "_stream_params", {}).items():
             equal = np.isscalar(before) and np.array_equal(params[name], before)
             if params[name] is not before and not equal:
@@ -130,11 +153,14 @@ class SubsetSelector:
 
     def predict(self, X: Any) -> np.ndarray:
         """Each row's nearest pick, as an index into ``indices_``."""
-        return self._fitted_picks().predict(X)
+        picks = self._fitted_picks()
+        return np.empty(0, np.int64) if self._is_empty_part(X) else picks.predict(X)
 
     def transform(self, X: Any) -> Any:
         """Each row's distance to each pick, by the objective's measure, after normalizing."""
-        distances = self._fitted_picks().transform(X)
+        picks = self._fitted_picks()
+        empty = self._is_empty_part(X)
+        distances = np.empty((0, len(self.indices_))) if empty else picks.transform(X)
         output = getattr(self, "_sklearn_output_config", {}).get("transform")
         return as_output(distances, self.get_feature_names_out(), X, output)
 
@@ -147,11 +173,13 @@ class SubsetSelector:
         return self.fit(X, y, sample_weight).transform(X)
 
     def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
-        """The chosen rows of ``X`` and of ``y``, in pick order."""
-        if paths_in(X):
-            raise InputError("fit_resample needs data in memory; for a file, fit with save_rows")
-        if y is not None and length_of(y) != length_of(X):
-            raise InputError(f"X has {length_of(X)} rows and y has {length_of(y)}; they must match")
+        """The chosen rows of ``X`` and of ``y``, in pick order.
+
+        With ``distributed=True``, each rank gets those among its own.
+        """
+        if self._distributed:
+            return self._resample_own(X, y, sample_weight)
+        _check_resampled(X, y)
         indices = self.fit(X, y, sample_weight).indices_
         return rows_of(X, indices), None if y is None else rows_of(y, indices)
 
@@ -176,7 +204,7 @@ class SubsetSelector:
                 raise InputError(
                     f"transform must be one of {', '.join(OUTPUTS)}, not {transform!r}"
                 )
-            self._sklearn_output_config = {"transform": transform}  # `clone` copies this name
+            self._sklearn_output_config = {"transform": transform}  # scikit-learn knows this name
         return self
 
     def __getattribute__(self, name: str) -> Any:
@@ -189,17 +217,45 @@ class SubsetSelector:
 
     def _keywords(self) -> dict[str, Any]:
         keywords = self.get_params()
-        del keywords["comm"]
+        del keywords["comm"], keywords["distributed"]
         if keywords["assign"] is None:
             keywords["assign"] = keywords["objective"] == "exemplar" and keywords["query"] is None
         return keywords
 
     def _on_root(self, compute: Callable[[], Any]) -> Any:
         """Only rank 0's data counts, and every rank gets what comes of it."""
+        with self._ranks() as comm:
+            return comm.on_root(compute)
+
+    def _ranks(self) -> AbstractContextManager[Communicator]:
         from mpisub.cluster.world import ranks_of
 
-        with ranks_of(vars(self)["comm"]) as comm:
-            return comm.on_root(compute)
+        return ranks_of(vars(self)["comm"])
+
+    @property
+    def _distributed(self) -> Any:
+        return self.get_params()["distributed"]
+
+    def _is_empty_part(self, X: Any) -> bool:
+        from mpisub.data.distributed import has_no_rows
+
+        return bool(self._distributed) and has_no_rows(X)
+
+    def _columns_of(self, X: Any, comm: Communicator) -> tuple[bool, int | None, Any]:
+        """Whether ``X`` is paths, its width and its names, on the first rank whose rows count."""
+        counts = not self._is_empty_part(X) if self._distributed else comm.root
+        own = [(bool(paths_in(X)), width_of(X), names_of(X))] if counts else []
+        return comm.allreduce(own, lambda first, second: first or second)[0]
+
+    def _resample_own(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any]:
+        with self._ranks() as comm:
+            with comm.agreeing():
+                if X is not None:
+                    _check_resampled(X, y)
+            counts = comm.allgather(0 if X is None else length_of(X))
+        indices = self.fit(X, y, sample_weight).indices_ - sum(counts[: comm.rank])
+        own = indices[(indices >= 0) & (indices < counts[comm.rank])]
+        return None if X is None else rows_of(X, own), None if y is None else rows_of(y, own)
 
     def _keep(self, result: Result, picks: Any, width: int | None, names: Any) -> Self:
         for name in [name for name in vars(self) if name.endswith("_")]:
@@ -241,6 +297,15 @@ class SubsetSelector:
             if repr(value) != repr(_DEFAULTS[name])
         ]
         return f"{type(self).__name__}({', '.join(given)})"
+
+    def __sklearn_clone__(self) -> Self:
+        """An unfitted copy with the same communicator, which cannot itself be copied."""
+        from sklearn.base import clone
+
+        params = self.get_params(deep=False)
+        copied = {name: clone(params[name], safe=False) for name in params if name != "comm"}
+        output = getattr(self, "_sklearn_output_config", {})
+        return type(self)(**params | copied).set_output(**output)
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags

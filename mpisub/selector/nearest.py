@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
+from mpisub.cluster.communicator import Communicator
+from mpisub.cluster.passes import reduce_blocks
+from mpisub.cluster.source import Source
+from mpisub.cluster.team import team_of
 from mpisub.data import open_dataset
 from mpisub.data.dataset import Dataset
 from mpisub.data.store import spans
 from mpisub.errors import InputError
+from mpisub.job.inputs.arguments import own_parts
 from mpisub.job.inputs.other_data import open_items
 from mpisub.job.inputs.result_weights import with_result_weights
+from mpisub.job.inputs.survey import survey
 from mpisub.methods.auto import method_named
 from mpisub.methods.base import LEAST_INDEXED
 from mpisub.neighbours.searches import by_index, by_product, none_near
@@ -25,6 +32,7 @@ from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.objectives.support.distances import products, squared_distances, squared_norms
 from mpisub.objectives.support.terms import is_builtin, terms_of
+from mpisub.report.console import Console
 from mpisub.report.result import Result
 from mpisub.rows import BLOCK_BYTES, Rows, Shape
 from mpisub.selector.reading import ColumnLayout, complete, filled, surveyed
@@ -59,6 +67,10 @@ def for_reading(settings: Settings) -> Settings:
     return Settings.from_keywords(**keywords | unread)
 
 
+def _column_sums(rows: Rows) -> np.ndarray:
+    return np.asarray(rows.features.sum(axis=0, dtype=float))
+
+
 @dataclass(frozen=True)
 class FittedPicks:
     layout: ColumnLayout
@@ -70,34 +82,49 @@ class FittedPicks:
     least_indexed: int = LEAST_INDEXED  # the picks from which the run searches with an index
 
     @classmethod
-    def read(cls, data: Any, settings: Settings, result: Result) -> FittedPicks:
-        """From the data that ``result`` was selected from."""
-        mode, missing, measure = (
-            settings.task.normalize,
-            settings.read.missing,
-            measure_of(settings),
-        )
-        clean = missing == "error"  # the run has found no missing value
-        opening = partial(open_dataset, scratch=settings.run.scratch, keep_missing=clean)
-        with closing(open_items(data, with_result_weights(settings), opening)) as dataset:
-            shape = dataset.shape
+    def read(
+        cls, data: Any, settings: Settings, result: Result, comm: Communicator | None = None
+    ) -> FittedPicks:
+        """From the data that ``result`` was selected from. All ranks of ``comm`` take part."""
+        comm, mode, missing = comm or Communicator(), settings.task.normalize, settings.read.missing
+        opened: list[Dataset] = []  # on rank 0
+
+        def open_data() -> None:
+            clean = missing == "error"  # the run has found no missing value
+            opening = partial(
+                open_dataset, scratch=settings.run.scratch, keep_missing=clean, team=team
+            )
+            dataset = open_items(data, with_result_weights(settings), opening)
+            opened.append(datasets.enter_context(closing(dataset)))
             if dataset.kind != "table":
                 refuse_sets()
-            if dataset.first_index is not None and shape.d < result.d:  # as other data widened it
-                dataset.widen(dataset.first_index, result.d)
-            if (shape.n, dataset.shape.d) != (result.n, result.d):
+            if dataset.first_index is not None and dataset.shape.d < result.d:
+                dataset.widen(dataset.first_index, result.d)  # as other data widened it
+            if (dataset.shape.n, dataset.shape.d) != (result.n, result.d):
                 raise InputError(f"{dataset.name} has changed since it was fitted; fit it again")
-            moments = surveyed(dataset, moments=True).moments if mode == "columns" else None
-            normalize, features, means = Normalizer(mode, moments), None, None
+
+        def of_picks() -> FittedPicks:
+            dataset, measure, features = source.dataset, measure_of(settings), None
             if measure not in MATRICES:
                 features = normalize(dataset.take(dataset.positions_of(result.indices))).features
                 features = features.copy()  # it may be a view of the caller's array
-            if missing == "mean":
-                sums = (rows.features.sum(axis=0, dtype=float) for rows in dataset.blocks())
-                means = np.asarray(sum(sums)) / shape.n
             layout = ColumnLayout.of(data, dataset, settings).of_features()
             least = method_named(result.settings["algorithm"]).least_indexed
             return cls(layout, normalize, measure, result.indices, features, means, least)
+
+        with ExitStack() as datasets, team_of(comm, own_parts(data, settings)) as team:
+            team.lead(open_data)
+            source = Source.spread(comm, opened[0] if opened else None)
+            datasets.callback(source.close)
+            moments = means = None
+            if mode == "columns":
+                moments = survey(
+                    comm, source, Console(False), 1, nonnegative=False, moments=True, checksum=False
+                ).moments
+            if missing == "mean":
+                means = reduce_blocks(comm, source, _column_sums, operator.add) / source.shape.n
+            normalize = Normalizer(mode, moments)
+            return comm.on_root(of_picks)
 
     def transform(self, data: Any) -> np.ndarray:
         """A row with a missing value is all NaN."""

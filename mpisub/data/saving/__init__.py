@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpisub.data.dataset import Dataset
-from mpisub.data.in_memory import is_anndata, is_frame
+from mpisub.data.in_memory import CELL_NAMES, is_anndata, is_frame
 from mpisub.data.origin import TYPED_FORMATS
 from mpisub.data.reader import Distributed, Request, Team
 from mpisub.data.saving import plain
@@ -79,7 +79,7 @@ class RowSaver:
     def notices(self) -> list[str]:
         """Of the columns that the file cannot hold as they are."""
         found = []
-        origin = self._dataset.origin
+        origin, unused = self._dataset.origin, self._dataset.table.schema.unused
         of_cells = origin.format == "anndata" or is_anndata(origin.source)
         if of_cells and self._extension in (*_DELIMITED, *_TYPED):
             found.append("it gets one matrix and the cells' names; an .h5ad file gets all")
@@ -87,6 +87,8 @@ class RowSaver:
             from mpisub.data.saving.anndata import left_out
 
             found += left_out(self._dataset.origin)
+        elif isinstance(origin.source, Distributed) and CELL_NAMES in unused.values():
+            found.append("of the ranks' AnnData, it gets only X and the cells' names")
         elif self.originals:
             from mpisub.data.saving.typed import changes
 

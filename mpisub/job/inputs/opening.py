@@ -17,6 +17,7 @@ from mpisub.data.dataset import Dataset
 from mpisub.data.saving import RowSaver
 from mpisub.errors import InputError
 from mpisub.job.hosts.scratch import check_scratch
+from mpisub.job.inputs.arguments import own_parts
 from mpisub.job.inputs.locating import Locator
 from mpisub.job.inputs.other_data import check_features, given_data, open_items, open_other
 from mpisub.job.inputs.result_weights import ResultWeights, with_result_weights
@@ -58,7 +59,7 @@ def open_inputs(
     expect_bytes = check_scratch(comm, run.scratch, console)
 
     datasets = stack.enter_context(ExitStack())  # they close after the team, which reads them
-    team = stack.enter_context(team_of(comm))
+    team = stack.enter_context(team_of(comm, own_parts(data, settings)))
 
     def add(name: str, dataset: Dataset) -> None:
         opened[name] = datasets.enter_context(closing(dataset))
