@@ -5,6 +5,7 @@ import csv
 import hashlib
 import json
 import uuid
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -231,6 +232,17 @@ def test_the_ids_of_a_batch_service_are_the_user_s_own(tmp_path, more, key):
     rows = [{"id": f"req{i}", key: f"doc{i}", "v": [i, 0.5], **more} for i in range(3)]
     with opened(written(tmp_path, "\n".join(map(json.dumps, rows)), "x.jsonl")) as data:
         assert data.ids(np.arange(3)) == ["doc0", "doc1", "doc2"]
+
+
+def test_an_earlier_result_with_the_service_s_ids_still_finds_its_rows(tmp_path, recwarn):
+    rows = [
+        {"id": f"req{i}", "custom_id": f"doc{i}", "v": v} for i, v in enumerate(NUMBERS.tolist())
+    ]
+    path = written(tmp_path, "\n".join(map(json.dumps, rows)), "x.jsonl")
+    result = mpisub.select(path, 3)
+    earlier = replace(result, ids=[f"req{i}" for i in result.indices], picks_checksum=None)
+    path.write_text("\n".join(map(json.dumps, reversed(rows))))
+    assert mpisub.score(path, earlier).ids == result.ids
 
 
 @pytest.mark.parametrize("blank", ["\n", "\r\n", " \n", ",\n"])

@@ -55,7 +55,7 @@ class Locator:
         return found[np.sort(np.unique(found, return_index=True)[1])]
 
     def _located(self, rows: RowList) -> np.ndarray:
-        dataset, ids = self._dataset, self._dataset.row_ids
+        dataset, ids = self._dataset, self._ids_for(rows.result)
         if not len(rows.keys):
             return np.empty(0, np.int64)
         if ids is None or rows.ids is None or self._has_other_ids(rows):
@@ -86,6 +86,17 @@ class Locator:
             self._alert(f"{fault}; the row numbers decide between them")
             return numbered
         return positions
+
+    def _ids_for(self, result: Result | None) -> RowIds | None:
+        """Release 0.2 took the ids of JSON Lines from id or _id, even beside a custom_id."""
+        dataset, schema = self._dataset, self._dataset.table.schema
+        earlier = result is not None and result.picks_checksum is None
+        guessed = result is not None and result.settings.get("id_column") is None
+        if earlier and guessed and dataset.origin.format == "jsonl":
+            for column in schema.texts:
+                if schema.names.get(column) in ("id", "_id"):
+                    return RowIds(dataset.table, column)
+        return dataset.row_ids
 
     def _find(self, ids: RowIds, wanted: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         dataset = self._dataset
