@@ -36,7 +36,7 @@ def write_shards(folder: Path, n: int) -> None:
 def on_each_rank(shards: str, *outputs: str) -> None:
     from mpisub.cluster.resources import peak_memory
     from mpisub.cluster.team import team_of
-    from mpisub.cluster.world import joined
+    from mpisub.cluster.world import ranks_of
     from mpisub.data import open_dataset
     from mpisub.data.saving import RowSaver
 
@@ -45,7 +45,7 @@ def on_each_rank(shards: str, *outputs: str) -> None:
         RowSaver(opened[0], path, team=team).save(np.random.default_rng(0).permutation(n)[::share])
 
     opened, seconds = [], {}
-    with joined() as comm, team_of(comm) as team:
+    with ranks_of() as comm, team_of(comm) as team:
         team.lead(lambda: opened.append(open_dataset(shards, team=team)))
         for path in outputs:
             team.lead(lambda path=path: save(path, 1000))  # loads the libraries

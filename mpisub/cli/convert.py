@@ -11,6 +11,7 @@ from mpisub import files
 from mpisub.cli.flags import flags_for
 from mpisub.cli.ranks import launched
 from mpisub.data import ReadOptions, open_dataset
+from mpisub.data.wording import listing
 from mpisub.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,9 +27,9 @@ if TYPE_CHECKING:
 def convert(data: str, out: str, scratch: str | None, quiet: bool, **reading: Any) -> None:
     """Write DATA in the form that is fastest to read.
 
-    Every rank reads OUT in place, with no parsing. OUT.mpisub keeps everything: sparse rows,
-    names, ids, text columns and row numbers. OUT.npy keeps the features alone. Under mpirun or
-    srun, the ranks share the work.
+    Every rank reads OUT in place, with no parsing. OUT.mpisub keeps sparse rows, names, ids,
+    text columns and row numbers, but no binary or nested values. OUT.npy keeps the features
+    alone. Under mpirun or srun, the ranks share the work.
     """
     from mpisub.cluster.team import team_of
 
@@ -49,10 +50,13 @@ def _convert(
     if os.path.exists(data) and os.path.exists(out) and os.path.samefile(data, out):
         raise InputError(f"{out} is the input itself; give OUT another name")
     with closing(open_dataset(data, options, scratch=scratch, check=True, team=team)) as dataset:
+        dataset.origin.check_not_read(out, "OUT")
         schema = dataset.table.schema
         (converted.write_plain if extension == ".npy" else converted.write)(dataset, out, team)
         for notice in dataset.notices:
             click.echo(f"note: {notice}", err=True)
+        if extension != ".npy" and dataset.emptied:
+            click.echo(f"note: {out} has no values of {listing(dataset.emptied)}", err=True)
         if quiet:
             return
         click.echo(f"Read {dataset.summary}", err=True)

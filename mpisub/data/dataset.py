@@ -270,6 +270,15 @@ class Dataset:
         return cells
 
     @property
+    def emptied(self) -> list[str]:
+        """The binary and nested columns, whose values the store does not keep."""
+        schema = self.table.schema
+        kinds = {**schema.unused, **{j: each.kind for j, each in enumerate(schema.types)}}
+        named = {self.roles.id, *self.roles.extras.values()}
+        opaque = {j for j in schema.texts if kinds.get(j) in ("binary or nested", "nested numbers")}
+        return [schema.name(column) for column in sorted(opaque - named)]
+
+    @property
     def row_ids(self) -> RowIds | None:
         return _row_ids(self.table, self.roles)
 

@@ -21,6 +21,14 @@ class Origin:
     source: Any = None  # the Python object
     stamps: Sequence[tuple[int, int] | None] = ()  # of the shards, from before they were read
 
+    def check_not_read(self, output: str, option: str) -> None:
+        """Refuse an output that is one of the shards."""
+        if not os.path.exists(output):
+            return
+        for path in {getattr(each, "archive", each) for each in self.paths}:
+            if os.path.isfile(path) and os.path.samefile(path, output):
+                raise InputError(f"{option} {output} would overwrite the input; name another file")
+
     def check_unchanged(self) -> None:
         for path, stamp in zip(self.paths, self.stamps, strict=True):
             if stamp_of(path) != stamp:

@@ -16,6 +16,8 @@ import pytest
 import scipy.sparse as sp
 from reading import NUMBERS, load, opened, written
 
+from mpisub.data.formats.arrays import converted
+from mpisub.data.reader import Team
 from mpisub.data.saving import RowSaver, spool
 from mpisub.errors import InputError
 
@@ -87,6 +89,10 @@ def test_frames_keep_their_types(tmp_path):
     for source in (frame, tmp_path / "in.arrow"):
         saved(source, tmp_path / "out.arrow")
         assert polars.read_ipc(tmp_path / "out.arrow").equals(frame[[2, 0, 1]])
+        saved(source, tmp_path / "out.parquet")
+        assert polars.read_parquet(tmp_path / "out.parquet").equals(frame[[2, 0, 1]])
+        saved(source, tmp_path / "out.jsonl")
+        assert polars.read_ndjson(tmp_path / "out.jsonl")["kind"].to_list() == ["a"] * 3
 
 
 def test_shards_of_unlike_types_and_their_partitions(tmp_path):
@@ -210,3 +216,27 @@ def test_cells_keep_all_their_parts(tmp_path, shards):
     assert (back.uns["note"], back.varm["loadings"].trace()) == ({"a": 1}, 4)
     assert ("left out obsp/graph" in before) == (shards == 2)
     assert "an .h5ad file gets all" in saved(tmp_path / "in0.h5ad", tmp_path / "out.csv")[0]
+
+
+def test_nested_string_views_reach_parquet(tmp_path):
+    frame = polars.from_arrow(pa.concat_tables([CHAT] * 1000))
+    order = np.random.default_rng(0).permutation(len(frame))
+    assert saved(frame, tmp_path / "out.parquet", order) == ("", "")
+    assert polars.read_parquet(tmp_path / "out.parquet").equals(frame[order])
+    assert pq.read_table(tmp_path / "out.parquet").schema == pa.table(frame).schema
+
+
+def test_converted_data_says_what_it_lacks(tmp_path):
+    with opened(in_parquet(tmp_path, CHAT)) as data:
+        assert data.emptied == ["messages", "image"]
+        converted.write(data, str(tmp_path / "in.mpisub"), Team())
+    before, _ = saved(tmp_path / "in.mpisub", tmp_path / "out.parquet")
+    assert "no values of messages, image" in before
+
+
+@pytest.mark.parametrize("extension", ["parquet", "jsonl"])
+def test_a_nested_key_that_is_always_null(tmp_path, extension):
+    turns = [[{"text": f"{row}", "tool": None}] * row for row in range(4)]
+    saved(polars.DataFrame({"x": [1, 2, 3, 4], "turns": turns}), out := tmp_path / f"o.{extension}")
+    read = polars.read_parquet if extension == "parquet" else polars.read_ndjson
+    assert read(out)["turns"].to_list() == [turns[2], turns[0], turns[1]]

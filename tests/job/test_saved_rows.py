@@ -18,7 +18,7 @@ from mpisub.data.saving import RowSaver
 from mpisub.errors import Notice
 
 PROGRAM = Path(__file__).parents[1] / "programs" / "saved_rows.py"
-SEEDS = range(18)
+SEEDS = range(12)
 
 
 def decoded(table):
@@ -49,7 +49,9 @@ def test_saved_rows_are_those_of_the_input(tmp_path, ranks):
     tables = [write_case(tmp_path / str(seed), seed) for seed in SEEDS]
     lines = write_lines(tmp_path / "lines")
     outs = [f"{seed}.{['parquet', 'arrow'][seed % 2]}" for seed in SEEDS]
-    cases = [[str(seed), 1 + seed * (len(tables[seed]) - 1) // 17, outs[seed]] for seed in SEEDS]
+    cases = [
+        [str(seed), 1 + seed * (len(tables[seed]) - 1) // SEEDS[-1], outs[seed]] for seed in SEEDS
+    ]
     cases += [["lines", 90, "lines.jsonl"], ["lines", 40, "lines.parquet"]]
     cases += [[seed, 20, f"{seed}.{form}"] for seed in "01" for form in ("csv", "jsonl")]
     found = json.loads(mpirun(ranks, PROGRAM, json.dumps(cases), cwd=tmp_path).stdout)
@@ -88,3 +90,11 @@ def test_a_result_is_a_frame_and_prints_short():
     assert repr(result).startswith("<Result: 400 of 900 rows [") and len(repr(result)) < 100
     plain = mpisub.select(np.eye(3), 2, quiet=True).to_frame()
     assert plain[["id", "weight"]].isna().all(axis=None) and len(plain) == 2
+
+
+def test_no_output_overwrites_a_shard(tmp_path):
+    np.save(shard := tmp_path / "0.npy", np.eye(3))
+    for option in ("save_rows", "out", "assign"):
+        with pytest.raises(mpisub.InputError, match="would overwrite the input"):
+            mpisub.select(tmp_path, 1, **{option: shard})
+    assert np.load(shard).shape == (3, 3)

@@ -21,6 +21,7 @@ from mpisub.data.reader import Distributed, Request, Team
 from mpisub.data.saving import plain
 from mpisub.data.saving.chosen import ChosenRows
 from mpisub.data.store import Scratch
+from mpisub.data.wording import listing
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES
 
@@ -89,6 +90,12 @@ class RowSaver:
             found += left_out(self._dataset.origin)
         elif isinstance(origin.source, Distributed) and CELL_NAMES in unused.values():
             found.append("of the ranks' AnnData, it gets only X and the cells' names")
+        elif self._dataset.origin.format == "mpisub" and self._extension not in (".npy", ".npz"):
+            if emptied := self._dataset.emptied:
+                found.append(
+                    f"converted data has no values of {listing(emptied)}; to save those too, "
+                    "select from the original files"
+                )
         elif self.originals:
             from mpisub.data.saving.typed import changes
 

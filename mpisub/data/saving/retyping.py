@@ -33,6 +33,12 @@ def sortable(kind: Any) -> Any:
     """A leaf that `take` supports. Joined dictionaries may outgrow narrow indices."""
     if pa.types.is_dictionary(kind):
         return pa.dictionary(pa.int32(), sortable(kind.value_type), kind.ordered)
+    return without_views(kind)
+
+
+def without_views(kind: Any) -> Any:
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, without_views(kind.value_type), kind.ordered)
     if pa.types.is_string_view(kind):
         return pa.large_string()
     return pa.large_binary() if pa.types.is_binary_view(kind) else kind
@@ -49,11 +55,39 @@ def as_type(column: Any, kind: Any) -> Any:
         return column
     if pa.types.is_null(column.type):
         return pa.nulls(len(column), kind)
+    if pa.types.is_dictionary(column.type):  # Arrow cannot look views up
+        column = column.cast(without_views(column.type))
+    if _have_one_layout(column.type, kind):
+        return _with_children_as(column, kind)
     if kind in (pa.string(), pa.large_string()) and _has_no_cast(column.type):
         return pa.array(texts(column), kind)
     if pa.types.is_dictionary(kind) and not pa.types.is_dictionary(column.type):
         column = as_type(column, kind.value_type).dictionary_encode()
     return column.cast(kind, safe=not pa.types.is_floating(kind))
+
+
+def _have_one_layout(first: Any, second: Any) -> bool:
+    """Whether they are nested, and differ only in the types of what they hold."""
+    return bool(pa.int8() != _skeleton(first) == _skeleton(second))
+
+
+def _skeleton(kind: Any) -> Any:
+    return with_leaves(kind, lambda _: pa.int8())
+
+
+def _with_children_as(column: Any, kind: Any) -> Any:
+    """Child by child: Arrow's cast of the whole garbles a child that is all of the null type."""
+    if isinstance(column, pa.ChunkedArray):
+        return pa.chunked_array([_with_children_as(chunk, kind) for chunk in column.chunks], kind)
+    column = pa.concat_arrays([column])  # a slice's buffers would be those of the whole
+    own = (
+        [*map(column.field, range(kind.num_fields))]
+        if pa.types.is_struct(kind)
+        else [column.values]
+    )
+    children = [as_type(child, kind.field(at).type) for at, child in enumerate(own)]
+    buffers = column.buffers()[: kind.num_buffers]
+    return pa.Array.from_buffers(kind, len(column), buffers, children=children)
 
 
 def json_leaf(kind: Any) -> Any:
@@ -66,7 +100,8 @@ def json_leaf(kind: Any) -> Any:
 
 def json_values(column: Any) -> list[Any]:
     """Python values that `json_text` can write."""
-    values: list[Any] = as_type(column, with_leaves(column.type, json_leaf)).to_pylist()
+    kind = with_leaves(column.type, lambda leaf: without_views(json_leaf(leaf)))
+    values: list[Any] = as_type(column, kind).to_pylist()
     return values
 
 

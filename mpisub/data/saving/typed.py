@@ -18,7 +18,13 @@ from mpisub.data.saving.chosen import ChosenRows
 from mpisub.data.saving.json_types import column_types
 from mpisub.data.saving.originals import Originals
 from mpisub.data.saving.rendering import rendered
-from mpisub.data.saving.retyping import json_leaf, json_text, json_values, with_leaves
+from mpisub.data.saving.retyping import (
+    json_leaf,
+    json_text,
+    json_values,
+    with_leaves,
+    without_views,
+)
 from mpisub.data.saving.spool import spooled, table_in
 from mpisub.data.saving.tables import distinct_names, tables_of, with_schema
 from mpisub.data.store import Matrix, arrow
@@ -103,9 +109,14 @@ def parquet(chosen: ChosenRows, path: str) -> None:
     # Floats seldom repeat, and trying a dictionary on them takes most of the time.
     leaves = _empty_parquet(schema).schema
     repeating = [leaf.path for leaf in leaves if leaf.physical_type not in ("FLOAT", "DOUBLE")]
-    with _written(path) as file, ParquetWriter(file, schema, use_dictionary=repeating) as writer:
+    # Arrow fails to write nested string views. In the file they are strings like any other.
+    fields = [own.with_type(with_leaves(own.type, without_views)) for own in schema]
+    plain = pa.schema(fields, schema.metadata)
+    options = {"use_dictionary": repeating, "store_schema": False}
+    with _written(path) as file, ParquetWriter(file, plain, **options) as writer:
+        writer.add_key_value_metadata(_empty_parquet(schema).metadata.metadata)  # Arrow's types
         for table in tables:
-            writer.write_table(with_schema(table, schema))
+            writer.write_table(with_schema(table, plain))
 
 
 def arrow_file(chosen: ChosenRows, path: str) -> None:

@@ -63,6 +63,8 @@ def open_inputs(
 
     def add(name: str, dataset: Dataset) -> None:
         opened[name] = datasets.enter_context(closing(dataset))
+        for option, path in _outputs(settings).items():
+            dataset.origin.check_not_read(path, option)
         console.say(dataset.summary)
         expect_bytes(dataset.shape.bytes_in(dataset.shape.n))
         for notice in dataset.notices:
@@ -102,16 +104,21 @@ def open_inputs(
     return Inputs(source, others, points, initial, groups, overhead, team)
 
 
+def _outputs(settings: Settings) -> dict[str, str]:
+    """The files to write, by their flags."""
+    named = {flag(name): getattr(settings.run, name) for name in ("out", "save_rows", "assign")}
+    return {option: path for option, path in named.items() if isinstance(path, str)}
+
+
 def _check_outputs(data: Any, settings: Settings) -> None:
     run = settings.run
     read = {"DATA": data} | {flag(name): each for name, each in given_data(settings).items()}
     taken = {os.path.realpath(path): name for name, each in read.items() for path in paths_in(each)}
-    for name in ("out", "save_rows", "assign"):
-        if isinstance(path := getattr(run, name), str):
-            if other := taken.get(os.path.realpath(path)):
-                raise InputError(f"{flag(name)} {path} would overwrite {other}; name another file")
-            taken[os.path.realpath(path)] = flag(name)
-            files.check_writable(path, flag(name))
+    for option, path in _outputs(settings).items():
+        if other := taken.get(os.path.realpath(path)):
+            raise InputError(f"{option} {path} would overwrite {other}; name another file")
+        taken[os.path.realpath(path)] = option
+        files.check_writable(path, option)
     if run.checkpoint is not None:
         checkpoint.check_folder(run.checkpoint)
 
