@@ -66,12 +66,12 @@ def test_names_give_away_what_is_absent_or_mixed(tmp_path, names, notice):
 
 @pytest.mark.parametrize("shape", [(4,), (1, 4)])
 def test_one_vector_a_file_is_one_row(tmp_path, shape):
-    names = [f"img{row}.npy" for row in range(len(NUMBERS))]
+    names = [f"a/img{row}.npy" for row in range(len(NUMBERS))]
     vectors = [row.reshape(shape) for row in NUMBERS]
     write(tmp_path, names, [vectors[0].astype(np.float16), *vectors[1:]])
     with opened(tmp_path) as data:
         np.testing.assert_array_equal(everything(data), NUMBERS, strict=True)
-        assert data.ids([10, 2]) == ["img10.npy", "img2.npy"]
+        assert data.ids([10, 2]) == ["a/img10.npy", "a/img2.npy"]
 
 
 def test_shards_of_one_column_stay_a_column(tmp_path):

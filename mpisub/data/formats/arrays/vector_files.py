@@ -47,7 +47,10 @@ def common_vector(
 def read_vectors(paths: Sequence[str], row: Header, matrix_of: MatrixOf, request: Request) -> Table:
     last = row.width
     schema = Schema(last + 1, {last: "file"}, [last], unused={last: "text"}, id=last)
-    top = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])
+    folders = {os.path.dirname(path) for path in paths}
+    if os.path.isdir(request.name):  # so that the ids stay when a folder is added to it
+        folders.add(request.name)
+    top = os.path.commonpath([*map(os.path.abspath, folders)])
     stage = partial(_stage, schema, row.dtype, top, matrix_of)
     return joined(request.team.map(request, stage, file_shares(paths, request)), request)
 
