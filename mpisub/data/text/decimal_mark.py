@@ -16,7 +16,8 @@ def decimal_mark(
     """The mark that the number columns show, if any. A doubt in a ``used`` one is an error."""
     cells = [cell for column in columns.values() for cell in column]
     commas = [cell for cell in cells if "," in cell and number(cell, ",") is not None]
-    points = sum("." in cell and number(cell, ",", True) is None for cell in cells)
+    pointed = ("." in cell and number(cell, ",", True) is None for cell in cells)
+    points = sum(pointed) if commas else any(pointed)
     if points or any(number(cell, ".", True) is None for cell in commas):
         return "," if len(commas) > points else "."
     for column in (columns[each] for each in used if each in columns):

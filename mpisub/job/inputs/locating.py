@@ -22,8 +22,9 @@ _CHECKED_PICKS = 64
 def picks_checksum(dataset: Dataset, positions: np.ndarray) -> int:
     """Of the features of some of the picks. It is the same in every format, dense or sparse."""
     count, checksum = min(len(positions), _CHECKED_PICKS), 0
-    for at in np.arange(count) * (len(positions) - 1) // max(count - 1, 1):
-        rows = dataset.take(positions[at : at + 1])
+    checked = positions[np.arange(count) * (len(positions) - 1) // max(count - 1, 1)]
+    blocks = map(dataset.take, dataset.table.pieces(checked))
+    for rows in (block[at : at + 1] for block in blocks for at in range(len(block))):
         if rows.sparse:
             columns, values = rows.features.indices, rows.features.data
         else:

@@ -289,9 +289,11 @@ def _samples(shards: Sequence[ArrowShard], column: int, request: Request) -> Ite
 
 def _dtype(shards: Sequence[ArrowShard], schema: Schema) -> np.dtype:
     """The narrowest dtype that holds every column, with room for NaN where nulls may be."""
-    dtypes = set()
+    dtypes, previous = set(), None
     for shard in shards:
-        types = shard.fields.types
+        if (shard.fields, shard.complete) == previous:
+            continue
+        types, previous = shard.fields.types, (shard.fields, shard.complete)
         for column in schema.numbers:
             dtype = number_dtype(types[column], schema.types[column])
             if dtype is None:
