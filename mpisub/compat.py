@@ -35,6 +35,11 @@ def name_in_checkpoints(method: str) -> str:
     return "auto" if method == "tree" else method
 
 
+def runs_all_classes_together(first_step: str | None) -> bool:
+    """Up to release 0.2, all ranks ran every class, and a journal did not begin by saying so."""
+    return first_step not in (None, "classes")
+
+
 def saved_features(
     schema: Any, taken: Collection[int], d: int, unused_today: Callable[[], Collection[int]]
 ) -> list[int] | None:

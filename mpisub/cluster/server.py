@@ -46,7 +46,8 @@ class Server:
 
     def serve(self) -> bool:
         """Answer the calls that have come, if this is MPI's thread. True if there were any."""
-        if not self.offered or not self.on_its_thread or not self._answer():
+        alone = self._mpi_comm is None
+        if alone or not self.offered or not self.on_its_thread or not self._answer():
             return False
         while self._answer() or self._replies:
             self._clock.poll(self._forget_sent)

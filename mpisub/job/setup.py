@@ -17,7 +17,8 @@ from mpisub.compat import SavedRun
 from mpisub.constraints import Constraint
 from mpisub.errors import InputError
 from mpisub.job.checks import check_settings, final_objective
-from mpisub.job.classes import CLASSES_BYTES, Classes
+from mpisub.job.classes.counts import CLASSES_BYTES, ClassCounts
+from mpisub.job.classes.layout import Classes
 from mpisub.job.hosts.compiling import watching_the_compiler
 from mpisub.job.hosts.processors import processor_notices
 from mpisub.job.inputs import side_files
@@ -92,11 +93,11 @@ def started(
         settings = settings.with_task(k=settings.picks(inputs.source.shape.n))
         k, k_binds = _size(comm, inputs, settings, constraint, console)
         task = _task(comm, inputs, settings, share, objective, constraint, k)
-        classes = None
+        counts = None
         if settings.task.stratify is not None:
-            classes = Classes(comm, inputs.source, settings.run.scratch, stack)
+            counts = ClassCounts(comm, inputs.source, settings.run.scratch)
         with comm.agreeing():
-            task = _of_largest_class(task, classes, selects) if classes else task
+            task = _of_largest_class(task, counts, selects) if counts else task
             method, plan = choose(settings, task, console)
         # Ranks on unequal nodes must cut their messages alike.
         buffer_bytes = comm.allreduce(plan.buffer_bytes, min)
@@ -128,6 +129,7 @@ def started(
         seed = settings.task.seed
         run = Run(comm, inputs.source, inputs.points, problem, plan, seed, console, journal)
         check_matrix(run, settings, inputs.others)
+        classes = Classes(run, counts, stack) if counts else None
         run = run if classes else method.prepared(run)
         yield Job(settings, task, method, run, classes, inputs.team, share)
 
@@ -166,7 +168,7 @@ def _task(
     )
 
 
-def _of_largest_class(task: Task, classes: Classes, selects: bool) -> Task:
+def _of_largest_class(task: Task, classes: ClassCounts, selects: bool) -> Task:
     """All classes follow its plan."""
     shape = classes.shape(int(classes.sizes.argmax()))
     k = int(classes.shares(task.k).max()) if selects else min(task.k, shape.n)

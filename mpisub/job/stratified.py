@@ -1,143 +1,216 @@
-"""--stratify: a run for each class, and their results joined into one."""
+"""--stratify: a run for each class, and their results joined into one.
+
+Only rank 0's `Scores` are complete.
+"""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
-from dataclasses import astuple, replace
-from itertools import zip_longest
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 from typing import cast
 
 import numpy as np
 
-from mpisub.cluster.record_file import RecordFile
-from mpisub.cluster.records import MOST_RECORDS
+from mpisub.data.store import spans
 from mpisub.errors import InputError
-from mpisub.job.classes import Classes, ClassView, codes_of
-from mpisub.job.results.assign import LABELLED, labelled_rows
+from mpisub.job.classes import results
+from mpisub.job.classes.counts import codes_of
+from mpisub.job.classes.labels import in_row_order, keep
+from mpisub.job.classes.layout import Classes
+from mpisub.job.results.assign import labelled_blocks
 from mpisub.job.setup import Job
-from mpisub.report.console import Console
-from mpisub.report.result import RoundReport
+from mpisub.runtime.checkpoint import Record
+from mpisub.runtime.outcomes import saved_outcomes
+from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
-from mpisub.solution import Certificate, Scores
+from mpisub.solution import Scores
 
+_SMALL_CLASSES = "small classes"  # a step of the checkpoint
 
-def _class_run(job: Job, code: int, k: int) -> Run:
-    run, source = job.run, cast(Classes, job.classes).source(code)
-    problem = replace(run.problem, k=k, k_binds=k < source.shape.n)
-    own = replace(run, source=source, points=source, problem=problem, turn=0, rounds=[])
-    return job.method.prepared(own)
-
-
-def _view(run: Run) -> ClassView:
-    return cast(ClassView, run.source.dataset)
-
-
-def _runs_of_picks(job: Job, positions: np.ndarray) -> Iterator[tuple[Run, np.ndarray, np.ndarray]]:
-    """Each class's run, the indices of its picks in ``positions``, and their positions in it."""
-    run, classes = job.run, cast(Classes, job.classes)
-
-    def read_codes() -> np.ndarray:
-        blocks = np.array_split(positions, len(positions) // run.block_rows(run.source) + 1)
-        codes = np.concatenate([codes_of(run.source.dataset.take(block)) for block in blocks])
-        for code in np.setdiff1d(np.flatnonzero(classes.sizes), codes)[:1]:
-            raise InputError(
-                f"none of the rows is of the class {classes.names[code]!r}, so nothing represents "
-                "it; leave --stratify out"
-            )
-        return codes
-
-    codes = run.comm.on_root(read_codes)
-    for code in np.flatnonzero(classes.sizes).tolist():
-        own = np.flatnonzero(codes == code)
-        inner = _class_run(job, code, len(own))
-        inside = _view(inner).from_parent(positions[own]) if run.comm.root else None
-        yield inner, own, run.comm.broadcast(inside)
+ClassWork = Callable[[int, Run], Scores]
+"""It takes a class's code, and its run, which is not yet prepared."""
 
 
 def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
-    run, parts, rounds = job.run, [], []
-    shares = cast(Classes, job.classes).shares(run.k)
-    silent = replace(job, run=replace(run, console=Console(False)))  # one bar for all classes
-    with run.console.progress("classes", run.source.shape.n) as progress:
-        done = 0
-        for code in np.flatnonzero(shares).tolist():
-            inner = _class_run(silent, code, int(shares[code]))
-            scores = select(inner)
-            outside = _view(inner).in_parent(scores.positions) if run.comm.root else None
-            parts.append(
-                (inner.source.shape.n, replace(scores, positions=run.comm.broadcast(outside)))
-            )
-            rounds.append(inner.rounds)
-            done += inner.source.shape.n
-            progress.reach(done)
-    weights = [n / done if run.problem.objective.sampled else 1.0 for n, _ in parts]
-    run.rounds.extend(_total_rounds(rounds, weights))
-    return _total_scores(run, parts)
+    run, counts = job.run, cast(Classes, job.classes).counts
+
+    def work(_: int, inner: Run) -> Scores:
+        return select(job.method.prepared(inner))
+
+    tables = _each_class(job, counts.shares(run.k), work)
+    weights = results.weights_of(counts.sizes, run.problem.objective.sampled)
+    run.rounds.extend(results.total_rounds(tables, weights))
+    return _total(job, tables)
 
 
 def score_by_class(
     job: Job, positions: np.ndarray, score: Callable[[Run, np.ndarray], Scores]
 ) -> Scores:
-    parts, places = [], []
-    for inner, own, inside in _runs_of_picks(job, positions):
-        parts.append((inner.source.shape.n, score(inner, inside)))
-        places.append(own)
-    scores = _total_scores(job.run, parts)
-    return replace(scores, positions=positions, gains=scores.gains[np.argsort(np.hstack(places))])
+    picks = _PicksByClass(job, positions)
+
+    def work(code: int, inner: Run) -> Scores:
+        return score(job.method.prepared(inner), picks.of(code, inner)[1])
+
+    scores = _total(job, _each_class(job, picks.counts, work))
+    return replace(scores, positions=positions, gains=scores.gains[np.argsort(picks.order)])
 
 
-def labelled_by_class(job: Job, positions: np.ndarray) -> Iterator[np.ndarray]:
-    """`labelled_rows`, with each row's nearest pick of its own class."""
-    run, n = job.run, job.run.source.shape.n
-    end = run.comm.on_root(lambda: int(run.source.dataset.row_numbers(np.array([n - 1]))[0]) + 1)
+@contextmanager
+def labelled_by_class(job: Job, positions: np.ndarray) -> Iterator[RowState]:
+    """`labelled_blocks`, with each row's nearest pick of its own class."""
+    run, classes, picks = job.run, cast(Classes, job.classes), _PicksByClass(job, positions)
+    codes, stream = np.flatnonzero(picks.counts), classes.stream()
+
+    @contextmanager
+    def labelled(code: int, inner: Run) -> Iterator[Iterator[np.ndarray]]:
+        indices, inside = picks.of(code, inner)
+        with labelled_blocks(job.method.prepared(inner), inside, job.method.least_indexed) as own:
+            yield _relabelled(own, indices)
+
+    def of_own_classes() -> Iterator[np.ndarray]:
+        for code in chain(*classes.own_batches(codes).values()):
+            k = int(picks.counts[code])
+            with classes.run_alone(stream, code, k) as inner, labelled(code, inner) as records:
+                yield from records
+
+    with RowState(run.comm, run.plan.scratch) as found:
+        for code in classes.together(codes):
+            with (
+                classes.run_together(stream, code, int(picks.counts[code])) as inner,
+                labelled(code, inner) as records,
+                run.comm.agreeing(),
+            ):
+                keep(found, records)
+        with run.comm.agreeing():
+            keep(found, of_own_classes())
+        with in_row_order(run, found) as ordered:
+            yield ordered
+
+
+def _relabelled(blocks: RowState, indices: np.ndarray) -> Iterator[np.ndarray]:
+    for block in blocks:
+        records = blocks[block]
+        records["label"] = indices[records["label"]]
+        yield records
+
+
+def _each_class(job: Job, shares: np.ndarray, work: ClassWork) -> Record:
+    """On rank 0, the results of the classes that have a share."""
+    run, comm, classes = job.run, job.run.comm, cast(Classes, job.classes)
+    codes, sizes, stream = np.flatnonzero(shares), classes.counts.sizes, classes.stream()
+    parts, done = [], 0
+
+    def tables(code: int, inner: Run) -> list[Record]:
+        scores = work(code, inner)
+        if not inner.comm.root:
+            return []
+        rows = inner.source.dataset.row_numbers(scores.positions)
+        return [results.tables_of(code, rows, scores, inner.rounds)]
+
+    def run_batch(batch: list[int]) -> Record:
+        own = []
+        for code in batch:
+            with classes.run_alone(stream, code, int(shares[code])) as inner:
+                own += tables(code, inner)
+        return results.joined(own)
+
+    def advance(rows: int) -> None:
+        nonlocal done
+        done += rows
+        progress.reach(min(done, whole))
+
+    whole = int(sizes[codes].sum())
+    with run.console.progress("classes", whole) as progress:
+        for code in classes.together(codes):
+            with classes.run_together(stream, code, int(shares[code])) as inner:
+                parts += tables(code, inner)
+            advance(int(sizes[code]))
+        if len(classes.alone(codes)):
+            batches = classes.own_batches(codes)
+            parts += _small_classes(
+                run, batches, run_batch, lambda batch: advance(comm.size * int(sizes[batch].sum()))
+            )
+    return results.joined(parts)
+
+
+def _small_classes(
+    run: Run,
+    batches: dict[int, list[int]],
+    run_batch: Callable[[list[int]], Record],
+    after_batch: Callable[[list[int]], None],
+) -> list[Record]:
+    """Each rank runs and saves its own batches, at its own pace. Rank 0 gets their results."""
+    comm, journal, own = run.comm, run.journal, list[Record]()
+
+    def steps() -> Iterator[None]:
+        for number, batch in batches.items():
+            tables = saved.load(_SMALL_CLASSES, number)
+            if tables is None:
+                tables = run_batch(batch)
+                saved.save(_SMALL_CLASSES, number, tables)
+                yield
+            own.append(tables)
+            after_batch(batch)
+
+    replayed = journal.replay(_SMALL_CLASSES)
+    if comm.broadcast(replayed is not None):
+        return [replayed] if replayed else []
+    with saved_outcomes(run) as saved:
+        if comm.until_stopped(steps(), lambda: journal.stopping):
+            comm.on_root(journal.obey_stop)
+        tables = results.joined(comm.gather(results.joined(own)))
+        comm.on_root(lambda: journal.save(_SMALL_CLASSES, tables))
+    comm.on_root(journal.obey_stop)
+    return [tables]
+
+
+def _total(job: Job, tables: Record) -> Scores:
+    run, sizes = job.run, cast(Classes, job.classes).counts.sizes
+    scores = Scores(np.empty(0, np.int64), np.empty(0), 0.0)
     with run.comm.agreeing():
-        file = RecordFile(LABELLED, n, end, MOST_RECORDS, run.plan.scratch)
-    with closing(file):
-        for inner, own, inside in _runs_of_picks(job, positions):
-            for records in labelled_rows(inner, inside, job.method.least_indexed):
-                records["label"] = own[records["label"]]
-                with run.comm.agreeing():
-                    file.add(records)
-        yield from file
+        if run.comm.root:
+            positions = run.source.dataset.positions_of(tables["picks"]["row"])
+            scores = results.total_scores(tables, positions, sizes, run.problem.objective.sampled)
+    return scores
 
 
-def _total_scores(run: Run, parts: list[tuple[int, Scores]]) -> Scores:
-    """A mean over a class's rows counts by the class's share of all rows. Other values add up."""
-    sizes, each = zip(*parts, strict=True)
-    shares = np.array(sizes) / sum(sizes)
-    weights = shares if run.problem.objective.sampled else np.ones(len(parts))
+class _PicksByClass:
+    """Rank 0's picks. Each goes to the rank that runs its class, which is 0 for a large one."""
 
-    def total(values: list[float | None]) -> float | None:
-        return None if None in values else float(weights @ np.array(values))
+    def __init__(self, job: Job, positions: np.ndarray) -> None:
+        run, comm, classes = job.run, job.run.comm, cast(Classes, job.classes)
+        codes = numbers = positions[:0]
+        with comm.agreeing():
+            if comm.root:
+                codes = _codes_at(run, positions, classes.counts.sizes)
+                numbers = run.source.dataset.row_numbers(positions)
+        self.counts = comm.broadcast(np.bincount(codes, minlength=len(classes.rank_of)))
+        self.order = np.argsort(codes, kind="stable")
+        """On rank 0, their indices, class by class."""
+        sent = self.order[np.argsort(classes.rank_of[codes[self.order]], kind="stable")]
+        self._own = np.column_stack([sent, numbers[sent]])
+        if comm.size > 1:
+            cuts = classes.rank_of[codes[sent]].searchsorted(np.arange(comm.size + 1))
+            flat = self._own.reshape(-1).view(np.uint8)
+            self._own = comm.scatterv([flat], 16 * cuts[:, None])[0].view(np.int64).reshape(-1, 2)
+        self._ends = (self.counts * (classes.rank_of == comm.rank)).cumsum()
 
-    certificate = None
-    if proofs := [scores.certificate for scores in each if scores.certificate]:
-        upper_bound = total([proof.upper_bound for proof in proofs]) or 0.0
-        certificate = Certificate(upper_bound, total([proof.loss_bound for proof in proofs]))
-    guarantees = [scores.guarantee for scores in each]
-    return Scores(
-        positions=np.concatenate([scores.positions for scores in each]),
-        gains=np.concatenate([w * scores.gains for w, scores in zip(weights, each, strict=True)]),
-        full_value=total([scores.full_value for scores in each]) or 0.0,
-        on_sample=any(scores.on_sample for scores in each),
-        error=float(np.hypot.reduce(weights * [scores.error for scores in each])),
-        loss=total([scores.loss for scores in each]),
-        random_loss=total([scores.random_loss for scores in each]),
-        nearer_to_phantom=float(shares @ [scores.nearer_to_phantom for scores in each]),
-        radius=max((s.radius for s in each if s.radius is not None), default=None),
-        guarantee=None if None in guarantees else min(cast(list[float], guarantees)),
-        certificate=certificate,
-    )
+    def of(self, code: int, inner: Run) -> tuple[np.ndarray, np.ndarray]:
+        """A class's picks: their indices among all picks, and their positions in its run."""
+
+        def located() -> tuple[np.ndarray, np.ndarray]:
+            indices, numbers = self._own[self._ends[code] - self.counts[code] : self._ends[code]].T
+            return indices.copy(), inner.source.dataset.positions_of(numbers.copy())
+
+        return inner.comm.on_root(located)
 
 
-def _total_rounds(rounds: list[list[RoundReport]], weights: list[float]) -> Iterator[RoundReport]:
-    """The first rounds of all classes as one, and so on. A class that has ended keeps its value."""
-    for turn, reports in enumerate(zip_longest(*rounds)):
-        present = [report for report in reports if report is not None]
-        sums = RoundReport(*map(sum, zip(*map(astuple, present), strict=True)))
-        values = [own[min(turn, len(own) - 1)].best_value if own else 0.0 for own in rounds]
-        yield replace(
-            sums,
-            ranks=max(report.ranks for report in present),
-            largest_part=max(report.largest_part for report in present),
-            best_value=float(np.dot(weights, values)),
+def _codes_at(run: Run, positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    blocks = (positions[a:b] for a, b in spans(len(positions), run.block_rows(run.source)))
+    codes = np.concatenate([codes_of(run.source.take_with_help(block)) for block in blocks])
+    for code in np.setdiff1d(np.flatnonzero(sizes), codes)[:1]:
+        raise InputError(
+            f"none of the rows is of the class {run.source.dataset.classes[code]!r}, so nothing "
+            "represents it; leave --stratify out"
         )
+    return codes

@@ -84,6 +84,10 @@ class Journal:
         """One that belongs to this run, and to the step that is saved next."""
         return None
 
+    def upcoming(self) -> str | None:
+        """The step of the next saved record."""
+        return None
+
     def replay(self, step: str) -> Record | None:
         """The next saved record, if it belongs to this step."""
         return None
@@ -185,6 +189,11 @@ class Checkpoint(Journal):
 
     def folder_for_machines(self) -> str:
         return os.path.join(self._folder, f"machines-{self._digest}-{self._replayed}")
+
+    def upcoming(self) -> str | None:
+        self._file.seek(self._replayed)
+        record = next_record(self._file)
+        return None if record is None else str(record["step"])
 
     def replay(self, step: str) -> Record | None:
         self._file.seek(self._replayed)

@@ -9,8 +9,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mpisub.cluster.communicator import Communicator
-from mpisub.cluster.record_file import RecordFile
-from mpisub.cluster.records import records_of
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.methods.local.part import Part
@@ -153,16 +151,6 @@ def test_a_threshold_passes_the_largest_and_of_equal_ones_the_first(seed, k):
     pieces = [(values[first : first + 20], first) for first in (40, 0, 20)]
     passed = threshold(Communicator(), lambda: pieces, k).passed(values, 0)
     assert np.flatnonzero(passed).tolist() == sorted(np.argsort(-values, kind="stable")[:k])
-
-
-@given(seeds, st.integers(1, 300), st.integers(1, 400))
-def test_records_come_back_in_order(seed, count, held):
-    positions = np.random.default_rng(seed).permutation(1000)[:count]
-    records = records_of(position=positions, half=positions / 2)
-    file = RecordFile(records.dtype, count, 1000, held, None)
-    for piece in np.array_split(records, 7):
-        file.add(piece)
-    assert np.concatenate(list(file)).tolist() == sorted(records.tolist())
 
 
 def test_the_lagrangian_sums_are_the_twins():

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mpisub.cluster.records import records_of
 from mpisub.neighbours.losses import nearest_in_matrix
 from mpisub.neighbours.nearest import NearestPicks
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
@@ -23,10 +22,9 @@ def labelled_blocks(run: Run, positions: np.ndarray, least_indexed: int) -> Iter
     """`LABELLED` records of all points. Each block's stay with the rank that has found them."""
 
     def keep(rows: Rows, labels: np.ndarray, distances: np.ndarray) -> int:
-        weights = weighted(rows, np.ones(len(rows)))
-        records = records_of(
-            position=rows.numbers, label=labels, weight=weights, distance=distances
-        )
+        records = np.empty(len(rows), LABELLED)
+        records["position"], records["weight"] = rows.numbers, weighted(rows, np.ones(len(rows)))
+        records["label"], records["distance"] = labels, distances
         state[int(rows.positions[0])] = records
         return 0
 
@@ -46,12 +44,6 @@ def labelled_blocks(run: Run, positions: np.ndarray, least_indexed: int) -> Iter
         else:
             NearestPicks(run, positions, least_indexed).reduce("assigning", from_search, max)
         yield state
-
-
-def labelled_rows(run: Run, positions: np.ndarray, least_indexed: int) -> Iterator[np.ndarray]:
-    """The same records in order, on rank 0."""
-    with labelled_blocks(run, positions, least_indexed) as state:
-        yield from state.in_order(LABELLED)
 
 
 @contextmanager

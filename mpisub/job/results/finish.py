@@ -9,7 +9,7 @@ import numpy as np
 from mpisub.cluster.resources import peak_memory
 from mpisub.data.saving import RowSaver
 from mpisub.job.inputs.locating import picks_checksum
-from mpisub.job.results.assign import held_by_root, labelled_blocks, totals
+from mpisub.job.results.assign import labelled_blocks, totals
 from mpisub.job.results.assign_file import write_assignment
 from mpisub.job.results.stored_settings import sample_sizes, stored_settings
 from mpisub.job.setup import Job
@@ -81,7 +81,7 @@ def _assign(job: Job, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray | N
     """The picks' weights, and the rows' labels unless those go to a file."""
     path = job.settings.run.assign
     if job.classes:
-        found = held_by_root(job.run, labelled_by_class(job, positions))
+        found = labelled_by_class(job, positions)
     else:
         found = labelled_blocks(job.run, positions, job.method.least_indexed)
     with found as labelled:

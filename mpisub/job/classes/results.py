@@ -1,0 +1,98 @@
+"""The results of classes as plain tables, and their total."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from mpisub.report.result import RoundReport
+from mpisub.runtime.checkpoint import Record
+from mpisub.solution import Certificate, Scores
+
+_OF_SCORES = [
+    each.name for each in fields(Scores) if each.name not in ("positions", "gains", "certificate")
+]
+_OF_PROOFS = [each.name for each in fields(Certificate)]
+_OF_ROUNDS = [each.name for each in fields(RoundReport)]
+_TABLES = {  # each line starts with its class's code. NaN stands for None
+    "classes": np.dtype([("code", "i8"), *((name, "f8") for name in _OF_SCORES + _OF_PROOFS)]),
+    "picks": np.dtype([("code", "i8"), ("row", "i8"), ("gain", "f8")]),
+    "rounds": np.dtype([("code", "i8"), ("turn", "i8"), *((name, "f8") for name in _OF_ROUNDS)]),
+}
+
+
+def tables_of(code: int, rows: np.ndarray, scores: Scores, rounds: list[RoundReport]) -> Record:
+    """Of one class, whose picks have these row numbers."""
+    figures = [getattr(scores, name) for name in _OF_SCORES]
+    figures += [getattr(scores.certificate, name, None) for name in _OF_PROOFS]
+    picks = np.empty(len(rows), _TABLES["picks"])
+    picks["code"], picks["row"], picks["gain"] = code, rows, scores.gains
+    lines = [(code, turn, *vars(each).values()) for turn, each in enumerate(rounds)]
+    return {
+        "classes": np.array([(code, *figures)], _TABLES["classes"]),
+        "picks": picks,
+        "rounds": np.array(lines, _TABLES["rounds"]),
+    }
+
+
+def joined(parts: Sequence[Record]) -> Record:
+    """In the order of the codes."""
+    tables = {}
+    for name, kind in _TABLES.items():  # as bytes, since NumPy would copy field by field
+        table = np.frombuffer(b"".join(part[name].tobytes() for part in parts), kind)
+        tables[name] = table[np.argsort(table["code"], kind="stable")]
+    return tables
+
+
+def without(tables: Record, codes: np.ndarray) -> Record:
+    return {name: table[~np.isin(table["code"], codes)] for name, table in tables.items()}
+
+
+def weights_of(sizes: np.ndarray, means: bool) -> np.ndarray:
+    """A mean over a class's rows counts by the class's share of all rows. Other values add up."""
+    return sizes / sizes.sum() if means else np.ones(len(sizes))
+
+
+def total_scores(tables: Record, positions: np.ndarray, sizes: np.ndarray, means: bool) -> Scores:
+    """``positions`` are those of the picks' rows."""
+    each, picks, weights = tables["classes"], tables["picks"], weights_of(sizes, means)
+    own = weights[each["code"]]
+
+    def known(value: float) -> float | None:
+        return None if np.isnan(value) else float(value)
+
+    def total(name: str) -> float | None:
+        return known(own @ each[name].copy())
+
+    bound = total("upper_bound")
+    return Scores(
+        positions=positions,
+        gains=weights[picks["code"]] * picks["gain"],
+        full_value=total("full_value") or 0.0,
+        on_sample=bool(each["on_sample"].any()),
+        error=float(np.hypot.reduce(own * each["error"])),
+        loss=total("loss"),
+        random_loss=total("random_loss"),
+        nearer_to_phantom=float(sizes[each["code"]] @ each["nearer_to_phantom"] / sizes.sum()),
+        radius=known(each["radius"].max()),
+        guarantee=known(each["guarantee"].min()),
+        certificate=None if bound is None else Certificate(bound, total("loss_bound")),
+    )
+
+
+def total_rounds(tables: Record, weights: np.ndarray) -> Iterator[RoundReport]:
+    """The first rounds of all classes as one, and so on. A class that has ended keeps its value."""
+    rounds, values = tables["rounds"], np.zeros(len(weights))
+    for turn in np.unique(rounds["turn"]):
+        present = rounds[rounds["turn"] == turn]
+        values[present["code"]] = present["best_value"]
+        yield RoundReport(
+            items=int(present["items"].sum()),
+            machines=int(present["machines"].sum()),
+            ranks=int(present["ranks"].max()),
+            largest_part=int(present["largest_part"].max()),
+            best_value=float(weights @ values),
+            oracle_calls=int(present["oracle_calls"].sum()),
+            bytes_moved=int(present["bytes_moved"].sum()),
+            seconds=float(present["seconds"].sum()),
+        )

@@ -1,0 +1,94 @@
+"""--stratify: each class gets the picks of a run on its own rows, however it is run."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from launch import mpirun, rows_in
+from launch import mpisub as command
+
+import mpisub
+from mpisub.errors import Suspended
+from mpisub.job.classes import layout
+from mpisub.runtime.checkpoint import stop_requested
+
+pytestmark = pytest.mark.filterwarnings("ignore::mpisub.errors.Notice")
+
+RANDOM = np.random.default_rng(0)
+CLASSES = RANDOM.permutation(np.repeat(np.arange(12), [1, 2, 300, 70, *[20] * 8]))
+POINTS = RANDOM.normal(size=(len(CLASSES), 8)) + 0.5
+
+
+@pytest.fixture
+def few_rows_are_many(monkeypatch):
+    for name, value in {"ALWAYS_ALONE": 100, "_LEAST_BATCH": 30, "_WAVE_BYTES": 3000}.items():
+        monkeypatch.setattr(layout, name, value)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"capacity": 64, "eval_sample": 50},
+        {"phantom": "far", "optimizer": "stochastic", "seed": 3},
+        {"objective": "facility-location", "similarity": "gaussian"},
+        {"objective": "logdet"},
+        {"objective": "k-center"},
+        {"algorithm": "local"},
+    ],
+    ids=str,
+)
+def test_a_class_gets_what_its_own_run_gives(options, few_rows_are_many):
+    result = mpisub.select(POINTS, 60, stratify=CLASSES, **options)
+    means = options.get("objective") not in ("logdet", "k-center")
+    losses, calls = np.zeros(2), 0
+    assert (np.diff(CLASSES[result.indices]) >= 0).all()
+    for code in range(12):
+        rows, own = np.flatnonzero(code == CLASSES), CLASSES[result.indices] == code
+        alone = mpisub.select(POINTS[rows], int(own.sum()), **options)
+        share = len(rows) / len(CLASSES) if means else 1
+        assert result.indices[own].tolist() == rows[alone.indices].tolist()
+        assert result.gains[own] == pytest.approx(share * alone.gains, rel=1e-12)
+        losses += share * np.array([alone.loss or 0, alone.random_loss or 0])
+        calls += alone.rounds[0].oracle_calls
+    assert [result.loss or 0, result.random_loss or 0] == pytest.approx(losses, rel=1e-12)
+    assert (result.rounds[0].items, result.rounds[0].oracle_calls) == (len(CLASSES), calls)
+
+
+def test_a_run_that_stops_after_every_batch_gives_the_same_rows(tmp_path, few_rows_are_many):
+    stops = 0
+    while True:
+        stop_requested.set()
+        try:
+            result = mpisub.select(POINTS, 60, stratify=CLASSES, checkpoint=tmp_path)
+            break
+        except Suspended:
+            stops += 1
+        finally:
+            stop_requested.clear()
+    whole = mpisub.select(POINTS, 60, stratify=CLASSES)
+    assert 7 <= stops <= 12
+    assert (result.indices.tolist(), result.loss) == (whole.indices.tolist(), whole.loss)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["checkpoint.json", "journal"]
+
+
+@pytest.mark.mpi
+def test_every_bit_is_the_same_whichever_ranks_run_a_class(tmp_path):
+    program = Path(__file__).parents[1] / "programs" / "many_classes.py"
+    alone, spread = mpirun(1, program, tmp_path), mpirun(3, program, tmp_path, "small")
+    assert json.loads(alone.stdout) == json.loads(spread.stdout)
+
+
+@pytest.mark.mpi
+def test_other_ranks_resume_a_checkpoint(tmp_path, few_rows_are_many):
+    np.save(data := tmp_path / "data.npy", np.column_stack([POINTS, CLASSES]))
+    for _ in range(5):
+        stop_requested.set()
+        with pytest.raises(Suspended):
+            mpisub.select(data, 60, stratify="8", checkpoint=tmp_path / "saved")
+    assert list(tmp_path.glob("saved/machines-*/*"))
+    done = command(
+        "select", data, "-k", 60, "--stratify", 8, "--checkpoint", tmp_path / "saved", ranks=2
+    )
+    assert rows_in(done.stdout) == mpisub.select(data, 60, stratify=8).indices.tolist()
