@@ -3,10 +3,11 @@
 Only rank 0's `Scores` are complete.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, pairwise
 from typing import cast
 
 import numpy as np
@@ -16,9 +17,10 @@ from mpisub.errors import InputError
 from mpisub.job.classes import results
 from mpisub.job.classes.counts import codes_of
 from mpisub.job.classes.labels import in_row_order, keep
-from mpisub.job.classes.layout import Classes
+from mpisub.job.classes.layout import Classes, Stream
 from mpisub.job.results.assign import labelled_blocks
 from mpisub.job.setup import Job
+from mpisub.report.result import RoundReport
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.outcomes import saved_outcomes
 from mpisub.runtime.row_state import RowState
@@ -26,6 +28,7 @@ from mpisub.runtime.run import Run
 from mpisub.solution import Scores
 
 _SMALL_CLASSES = "small classes"  # a step of the checkpoint
+_LEAST_BATCHED = 64  # classes; fewer do not repay the time to compile a shortcut
 
 ClassWork = Callable[[int, Run], Scores]
 """It takes a class's code, and its run, which is not yet prepared."""
@@ -37,7 +40,7 @@ def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
     def work(_: int, inner: Run) -> Scores:
         return select(job.method.prepared(inner))
 
-    tables = _each_class(job, counts.shares(run.k), work)
+    tables = _each_class(job, counts.shares(run.k), work, job.method.most_batched_rows(run))
     weights = results.weights_of(counts.sizes, run.problem.objective.sampled)
     run.rounds.extend(results.total_rounds(tables, weights))
     return _total(job, tables)
@@ -94,11 +97,16 @@ def _relabelled(blocks: RowState, indices: np.ndarray) -> Iterator[np.ndarray]:
         yield records
 
 
-def _each_class(job: Job, shares: np.ndarray, work: ClassWork) -> Record:
-    """On rank 0, the results of the classes that have a share."""
+def _each_class(job: Job, shares: np.ndarray, work: ClassWork, batched_rows: int = 0) -> Record:
+    """On rank 0, the results of the classes that have a share.
+
+    Those of up to ``batched_rows`` may take the method's shortcut instead of ``work``.
+    """
     run, comm, classes = job.run, job.run.comm, cast(Classes, job.classes)
     codes, sizes, stream = np.flatnonzero(shares), classes.counts.sizes, classes.stream()
-    parts, done = [], 0
+    parts, done, shortcut_stream = [], 0, classes.stream()
+    if np.count_nonzero(sizes <= batched_rows) < _LEAST_BATCHED:
+        batched_rows = 0
 
     def tables(code: int, inner: Run) -> list[Record]:
         scores = work(code, inner)
@@ -108,8 +116,12 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork) -> Record:
         return [results.tables_of(code, rows, scores, inner.rounds)]
 
     def run_batch(batch: list[int]) -> Record:
-        own = []
+        small = [code for code in batch if sizes[code] <= batched_rows]
+        found, own = dict(_by_shortcut(job, shortcut_stream, small, shares)), []
         for code in batch:
+            if code in found:
+                own.append(found[code])
+                continue
             with classes.run_alone(stream, code, int(shares[code])) as inner:
                 own += tables(code, inner)
         return results.joined(own)
@@ -131,6 +143,32 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork) -> Record:
                 run, batches, run_batch, lambda batch: advance(comm.size * int(sizes[batch].sum()))
             )
     return results.joined(parts)
+
+
+def _by_shortcut(
+    job: Job, stream: Stream, codes: list[int], shares: np.ndarray
+) -> Iterator[tuple[int, Record]]:
+    """The classes that `Method.select_in_batch` does, a block of rows at a time."""
+    run, classes = job.run, cast(Classes, job.classes)
+    step = run.block_rows(run.source) // int(classes.counts.sizes[codes].max(initial=1)) + 1
+    for start, stop in spans(len(codes), step):
+        some, started = codes[start:stop], time.perf_counter()
+        rows, bounds = (
+            classes.rows_of(stream, some),
+            np.append(0, classes.counts.sizes[some].cumsum()),
+        )
+        found = job.method.select_in_batch(run, rows, bounds, shares[some])
+        seconds, numbers = (time.perf_counter() - started) / len(some), rows.numbers
+        for code, (first, end), scores in zip(some, pairwise(bounds.tolist()), found, strict=True):
+            if scores is not None:
+                n, k = end - first, len(scores.positions)
+                report = RoundReport(
+                    n, 1, 1, n, scores.full_value, n * k, run.bytes_of(n) + 8 * k, seconds
+                )
+                yield (
+                    code,
+                    results.tables_of(code, numbers[first + scores.positions], scores, [report]),
+                )
 
 
 def _small_classes(

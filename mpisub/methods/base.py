@@ -7,7 +7,7 @@ that reach it as parts of the `Problem`. Any other option that bears on the answ
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, ClassVar
 
@@ -19,7 +19,7 @@ from mpisub.options import flag
 from mpisub.plan.memory import Plan
 from mpisub.plan.task import Task
 from mpisub.plan.time_model import Workload
-from mpisub.rows import Shape
+from mpisub.rows import Rows, Shape
 from mpisub.settings import METHOD_OPTIONS
 from mpisub.solution import Certificate, Scores
 
@@ -100,6 +100,20 @@ class Method(ABC):
 
     @abstractmethod
     def select(self, run: Run) -> Scores: ...
+
+    def most_batched_rows(self, run: Run) -> int:
+        """In a class of --stratify that `select_in_batch` takes. The run is on all the data."""
+        return 0
+
+    def select_in_batch(
+        self, run: Run, rows: Rows, bounds: np.ndarray, shares: np.ndarray
+    ) -> Sequence[Scores | None]:
+        """A shortcut on one rank to what the runs of many small classes would give.
+
+        Class c has ``rows[bounds[c]:bounds[c + 1]]``, and its positions count from the first of
+        those. A class that gets None has a run of its own.
+        """
+        return [None] * len(shares)
 
     @abstractmethod
     def score(self, run: Run, positions: np.ndarray) -> Scores:

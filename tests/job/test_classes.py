@@ -10,6 +10,7 @@ from launch import mpisub as command
 
 import mpisub
 from mpisub.errors import Suspended
+from mpisub.job import stratified
 from mpisub.job.classes import layout
 from mpisub.runtime.checkpoint import stop_requested
 
@@ -54,6 +55,38 @@ def test_a_class_gets_what_its_own_run_gives(options, few_rows_are_many):
         calls += alone.rounds[0].oracle_calls
     assert [result.loss or 0, result.random_loss or 0] == pytest.approx(losses, rel=1e-12)
     assert (result.rounds[0].items, result.rounds[0].oracle_calls) == (len(CLASSES), calls)
+
+
+def small_classes(kind, random):
+    sizes = random.integers(1, 68, 80)
+    points = random.normal(size=(sizes.sum(), 3 if kind == "ties" else 24))
+    if kind == "pairs":  # two rows that serve only each other have the same gain
+        points = points[::2].repeat(2, axis=0)[: len(points)] + 0.2 * points[::-1]
+    elif kind == "ties":
+        points = points.round().astype(np.int8)
+    elif kind == "tight clusters":
+        points = points[random.integers(5, size=len(points))] + 0.05 * points
+    else:  # at all distances from the origin
+        points += (10 ** random.uniform(0, 4, len(sizes))).repeat(sizes)[:, None]
+    return points, np.arange(len(sizes)).repeat(sizes)
+
+
+@pytest.mark.parametrize("options", [{}, {"objective": "k-center", "radius": 1}], ids=str)
+@pytest.mark.parametrize("kind", ["pairs", "ties", "tight clusters", "offsets"])
+def test_a_batch_of_small_classes_gives_what_their_runs_give(kind, options, monkeypatch):
+    points, classes = small_classes(kind, np.random.default_rng(1))
+    runs, run_alone = [], layout.Classes.run_alone
+    monkeypatch.setattr(layout.Classes, "run_alone", lambda *x: runs.append(x[2]) or run_alone(*x))
+    batched = mpisub.select(points, "30%", stratify=classes, **options)
+    assert len(set(runs)) < {"tight clusters": 80, "offsets": 50}.get(kind, 20)
+    monkeypatch.setattr(stratified, "_LEAST_BATCHED", 1000)
+    each = mpisub.select(points, "30%", stratify=classes, **options)
+    assert len(set(runs)) == 80
+    assert batched.indices.tolist() == each.indices.tolist()
+    assert batched.gains == pytest.approx(each.gains, rel=1e-6, abs=1e-12)
+    assert batched.notices == each.notices
+    for key in ("loss", "random_loss", "radius", "guarantee"):
+        assert batched[key] == (each[key] and pytest.approx(each[key], rel=1e-9))
 
 
 def test_a_run_that_stops_after_every_batch_gives_the_same_rows(tmp_path, few_rows_are_many):

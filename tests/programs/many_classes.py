@@ -33,6 +33,7 @@ CASES = {
     "logdet": (POINTS, {"objective": "logdet", "avoid": OUTSIDE}),
     "sparse": (SPARSE, {"assign": True, "capacity": 100}),
     "coverage": (SPARSE, {"objective": "coverage", "element_weights": {"1": 3.0}}),
+    "batched": (POINTS, {"stratify": np.arange(len(POINTS)) % 70, "k": 140}),
     "random": (POINTS, {"algorithm": "random"}),
 }
 
@@ -42,7 +43,7 @@ if mpisub.is_root():
     np.savetxt(TABLE, table, delimiter=",")
 found = {}
 for name, (data, options) in CASES.items():
-    result = mpisub.select(data, 60, **{"stratify": CLASSES} | options)
+    result = mpisub.select(data, **{"k": 60, "stratify": CLASSES} | options)
     numbers = [result[key] for key in ("full_value", "radius", "loss", "random_loss")]
     numbers += [result[key] for key in ("guarantee", "upper_bound", "loss_bound")]
     arrays = [result[key] for key in ("indices", "gains", "weights", "labels")]

@@ -30,7 +30,7 @@ from mpisub.runtime.run import Run
 
 ALWAYS_ALONE = 2**13  # rows; so few are not worth the ranks' messages
 MOST_ALONE = 2**20  # rows; a class that runs alone is saved only when it is done
-_BATCHES, _LEAST_BATCH = 1024, 256  # about so many, of at least so many rows
+_BATCHES, _LEAST_BATCH = 1024, 1024  # about so many, of at least so many rows
 _WAVE_BYTES = CLASSES_BYTES // 5  # a wave as read and sorted, and a class in pieces and joined
 _TOGETHER = -1  # in place of a batch's number
 
@@ -169,6 +169,13 @@ class Classes:
             rows = self._own_rows(stream, code, int(self._lengths[code]), scratch)
             in_memory = isinstance(rows, RowsInMemory)
             yield _on(self._alone, Source(rows.shape, in_memory, False, cast(Dataset, rows)), k)
+
+    def rows_of(self, stream: "Stream", codes: list[int]) -> Rows:
+        """Of a few of this rank's small classes, one after another."""
+        starts, sizes = self._starts[codes], self.counts.sizes[codes]
+        firsts = np.flatnonzero(np.append(True, starts[1:] != (starts + sizes)[:-1]))
+        runs = zip(starts[firsts].tolist(), np.add.reduceat(sizes, firsts).tolist(), strict=True)
+        return concatenate([piece for each in runs for piece in stream.pieces(*each)])
 
     def _own_rows(self, stream: "Stream", code: int, count: int, scratch: Scratch) -> ClassRows:
         shape, pieces = self.counts.shape(code), stream.pieces(int(self._starts[code]), count)

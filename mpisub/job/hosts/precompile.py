@@ -54,6 +54,7 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
         np.save(path, random.random((_SHUFFLED_ROWS, d), np.float32))
         yield path, scores | {"checkpoint": folder / f"saved-{d}", "normalize": normalize}
     if dissimilarity_of(objective):
+        yield tables[0][:400], {"k": 100, "stratify": np.arange(400) % 100}
         for table in tables[:2]:
             yield table[:5000], {"k": 500, "certify": True, "capacity": 2000} | FOR_LARGE_K
 

@@ -15,11 +15,13 @@ from mpisub.normalize import MOST_DENSIFIED_COLUMNS, normalized_shape
 from mpisub.objectives.support.base import Objective
 from mpisub.plan.memory import Plan
 from mpisub.plan.task import Task
-from mpisub.rows import Shape
+from mpisub.rows import Rows, Shape
 from mpisub.solution import Scores
 
 if TYPE_CHECKING:
     from mpisub.runtime.run import Run
+
+_FEW_ROWS = 128
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,17 @@ class FarthestFirst(Method):
         from mpisub.methods.k_center.algorithm import farthest_first
 
         return farthest_first(run, self.radius)
+
+    def most_batched_rows(self, run: Run) -> int:
+        return min(_FEW_ROWS, run.block_rows(run.source) // 2) * (run.problem.avoided is None)
+
+    def select_in_batch(
+        self, run: Run, rows: Rows, bounds: np.ndarray, shares: np.ndarray
+    ) -> list[Scores]:
+        from mpisub.methods.k_center.few_rows import plain_traversal
+
+        classes = np.split(run.problem.coordinates(rows), bounds[1:-1])
+        return [plain_traversal(*each, self.radius) for each in zip(classes, shares, strict=True)]
 
     def score(self, run: Run, positions: np.ndarray) -> Scores:
         from mpisub.methods.k_center.algorithm import scores_in_order

@@ -17,6 +17,7 @@ from mpisub.objectives.support.base import Objective
 from mpisub.plan.memory import Plan
 from mpisub.plan.rounds import plan_rounds
 from mpisub.plan.task import Task
+from mpisub.rows import Rows
 from mpisub.solution import Answer, Certificate, Scores, Solution
 
 if TYPE_CHECKING:
@@ -144,6 +145,18 @@ class Tree(GreedyMethod):
         from mpisub.methods.tree.algorithm import tree
 
         return tree(run)
+
+    def most_batched_rows(self, run: Run) -> int:
+        from mpisub.methods.tree.few_rows import most_rows
+
+        return 0 if self.refine or self.certify else most_rows(run)
+
+    def select_in_batch(
+        self, run: Run, rows: Rows, bounds: np.ndarray, shares: np.ndarray
+    ) -> list[Scores | None]:
+        from mpisub.methods.tree.few_rows import exemplars
+
+        return exemplars(run, rows, bounds, shares)
 
     def plan(self, task: Task) -> Plan:
         plan = super().plan(task)

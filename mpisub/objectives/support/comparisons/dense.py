@@ -119,13 +119,15 @@ class DenseSample(EvaluationSample):
         return bool(norms.mean() > 100 * np.median(nearest))
 
     def _sort(self, cells: np.ndarray) -> None:
-        """Bring each cell's points together, one feature at a time to need no second copy."""
+        """Bring each cell's points together, a few features at a time to need no second copy."""
         order = np.argsort(cells, kind="stable")
         self.slots = np.empty_like(order)
         self.slots[order] = np.arange(self.count)
         order = np.append(order, np.arange(self.count, padded(self.count)))
-        for feature in self.panels.transpose(1, 0, 2):
-            feature[:] = feature.reshape(-1).take(order).reshape(-1, PANEL)
+        by_feature, step = self.panels.transpose(1, 0, 2), _IN_CACHE // (8 * len(order)) + 1
+        for first in range(0, len(by_feature), step):
+            some = by_feature[first : first + step]
+            some[:] = some.reshape(len(some), -1).take(order, axis=1).reshape(some.shape)
 
     def _encoded(self, rows: Rows) -> np.ndarray:
         items = np.empty((len(rows), self.d + 1), np.float32)
