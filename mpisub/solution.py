@@ -61,3 +61,4 @@ class Scores:
     radius: float | None = None
     guarantee: float | None = None
     certificate: Certificate | None = None
+    shares: np.ndarray | None = None  # under --stratify, the number of picks of each class

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain, pairwise
 from typing import cast
 
@@ -17,7 +18,7 @@ from mpisub.errors import InputError
 from mpisub.job.classes import results
 from mpisub.job.classes.counts import codes_of
 from mpisub.job.classes.labels import in_row_order, keep
-from mpisub.job.classes.layout import Classes, Stream
+from mpisub.job.classes.layout import Classes, RowStream
 from mpisub.job.results.assign import labelled_blocks
 from mpisub.job.setup import Job
 from mpisub.report.result import RoundReport
@@ -35,15 +36,35 @@ ClassWork = Callable[[int, Run], Scores]
 
 
 def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
-    run, counts = job.run, cast(Classes, job.classes).counts
+    run, classes = job.run, cast(Classes, job.classes)
+    counts = classes.counts
 
     def work(_: int, inner: Run) -> Scores:
         return select(job.method.prepared(inner))
 
-    tables = _each_class(job, counts.shares(run.k), work, job.method.most_batched_rows(run))
+    shares, batched_rows = counts.shares(run.k), job.method.most_batched_rows(run)
+    tables, radius = _each_class(job, shares, work, batched_rows), job.settings.objective.radius
+    while radius is not None and not classes.of_old_checkpoint:
+        more = run.comm.on_root(partial(_spare_picks, tables, run.k, counts.sizes, radius))
+        if not more.any():
+            break
+        shares = shares + more
+        again = _each_class(job, shares * (more > 0), work, batched_rows)
+        tables = results.joined([results.without(tables, np.flatnonzero(more)), again])
     weights = results.weights_of(counts.sizes, run.problem.objective.sampled)
     run.rounds.extend(results.total_rounds(tables, weights))
     return _total(job, tables)
+
+
+def _spare_picks(tables: Record, k: int, sizes: np.ndarray, radius: float) -> np.ndarray:
+    """The picks that classes within the radius have left go to the others, by their sizes."""
+    radii, more = np.zeros(len(sizes)), np.zeros_like(sizes)
+    radii[tables["classes"]["code"]] = tables["classes"]["radius"]
+    wanting = np.argsort(-radii, kind="stable")[: np.count_nonzero(radii > radius)]
+    spare, rows = k - len(tables["picks"]), int(sizes[wanting].sum())
+    more[wanting] = [spare * size // rows for size in sizes[wanting].tolist()]
+    more[wanting[: spare - more.sum()]] += 1
+    return np.minimum(more, sizes - np.bincount(tables["picks"]["code"], minlength=len(sizes)))
 
 
 def score_by_class(
@@ -146,7 +167,7 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork, batched_rows: int
 
 
 def _by_shortcut(
-    job: Job, stream: Stream, codes: list[int], shares: np.ndarray
+    job: Job, stream: RowStream, codes: list[int], shares: np.ndarray
 ) -> Iterator[tuple[int, Record]]:
     """The classes that `Method.select_in_batch` does, a block of rows at a time."""
     run, classes = job.run, cast(Classes, job.classes)

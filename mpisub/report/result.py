@@ -62,6 +62,9 @@ class Result(_Keyed):
     ``full_value``, which is 0 unless that was estimated from a sample. For k-center, ``radius`` is
     the largest distance from a row to its nearest pick.
 
+    With ``stratify``, ``shares`` has each class's number of picks, and ``proofs_hold_for`` says
+    that the guarantee and the bounds compare only selections with those.
+
     ``labels`` is filled by ``assign=True``, on rank 0. It holds each row's nearest pick as an index
     into ``indices``. These n numbers lie outside the bound of ``memory``; ``assign=FILE`` streams
     them to a file instead.
@@ -93,6 +96,8 @@ class Result(_Keyed):
     radius: float | None = None
     picks_checksum: int | None = None
     initial_ids: list[str | int] | None = None
+    shares: dict[str, int] | None = None
+    proofs_hold_for: str | None = None
 
     def __repr__(self) -> str:
         first = ", ".join(map(str, self.indices[:_SHOWN])) + ", ..." * (len(self.indices) > _SHOWN)

@@ -64,9 +64,11 @@ def summary(result: Result) -> str:
     if result.guarantee is None:
         lines.append("guarantee: none is proven for these settings")
     elif result.radius is not None:
-        lines.append("guarantee: the radius is at most twice the least that so many rows can have")
+        least = f"the least that so many rows{_shares(result, 'with')} can have"
+        lines.append(f"guarantee: the radius is at most twice {least}")
     else:
-        lines.append(f"guarantee: {result.guarantee:.3g} of the optimum, in expectation")
+        optimum = f"the optimum{_shares(result, 'for')}"
+        lines.append(f"guarantee: {result.guarantee:.3g} of {optimum}, in expectation")
     if result.certified_ratio is not None:
         lines.append(certificate(result))
     ranks, peak = len(result.ranks), max(rank.peak_rss_bytes for rank in result.ranks)
@@ -77,16 +79,21 @@ def summary(result: Result) -> str:
     return "\n".join(lines)
 
 
+def _shares(result: Result, word: str) -> str:
+    """Under --stratify each class has its own proof, and other shares may do far better."""
+    return f" {word} these shares of the classes" * (result.settings.get("stratify") is not None)
+
+
 def certificate(result: Result) -> str:
     assert result.certified_ratio is not None
     percent = int(result.certified_ratio * 10_000) / 100  # rounded down: it is a proof
-    line = f"certified: at least {percent:.2f}% of the optimum, which is at most"
-    line += f" {result.upper_bound:.7g}"
+    line = f"certified: at least {percent:.2f}% of the optimum{_shares(result, 'for')},"
+    line += f" which is at most {result.upper_bound:.7g}"
     if result.settings.get("on_sample"):
         line += " (the proof is about f on the evaluation sample)"
     if result.loss_bound is not None:
-        line += f"\ncertified: no {len(result.indices):,} rows have a loss below"
-        line += f" {Context(5, ROUND_FLOOR).create_decimal(result.loss_bound):g}"
+        line += f"\ncertified: no {len(result.indices):,} rows{_shares(result, 'with')} have a"
+        line += f" loss below {Context(5, ROUND_FLOOR).create_decimal(result.loss_bound):g}"
         if result.settings.get("on_sample"):
             line += " (--eval-sample all would prove more)"
     return line

@@ -1,17 +1,20 @@
 """--stratify: each class gets the picks of a run on its own rows, however it is run."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from launch import mpirun, rows_in
 from launch import mpisub as command
+from scipy.spatial.distance import cdist
 
 import mpisub
 from mpisub.errors import Suspended
 from mpisub.job import stratified
 from mpisub.job.classes import layout
+from mpisub.report.tables import summary
 from mpisub.runtime.checkpoint import stop_requested
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpisub.errors.Notice")
@@ -125,3 +128,48 @@ def test_other_ranks_resume_a_checkpoint(tmp_path, few_rows_are_many):
         "select", data, "-k", 60, "--stratify", 8, "--checkpoint", tmp_path / "saved", ranks=2
     )
     assert rows_in(done.stdout) == mpisub.select(data, 60, stratify=8).indices.tolist()
+
+
+@pytest.fixture(scope="module")
+def wide_and_narrow():
+    wide = np.arange(6000) >= 5700
+    return np.random.default_rng(0).normal(size=(6000, 6)) * np.where(wide, 20, 1)[:, None], wide
+
+
+@pytest.mark.parametrize("options", [{"certify": True}, {"objective": "k-center"}], ids=str)
+def test_every_proof_says_that_it_holds_for_these_shares(wide_and_narrow, options, tmp_path):
+    points, wide = (each[::10] for each in wide_and_narrow)
+    result = mpisub.select(points, 60, stratify=wide.astype(int), out=tmp_path / "r", **options)
+    proofs = [line for line in summary(result).splitlines() if re.match("guarantee|certif", line)]
+    assert len(proofs) == (3 if "certify" in options else 1)
+    assert all("these shares of the classes" in line for line in proofs)
+    saved = json.loads((tmp_path / "r").read_text())
+    assert saved["shares"] == {"0": 57, "1": 3} and "these shares" in saved["proofs_hold_for"]
+    plain = mpisub.select(points, 60, **options)
+    assert "shares" not in summary(plain) and plain.shares is plain.proofs_hold_for is None
+
+
+def test_a_radius_is_reached_with_the_picks_that_other_classes_leave(wide_and_narrow):
+    points, wide = wide_and_narrow
+    for k in (3000, 533, None):
+        result = mpisub.select(points, k, "k-center", radius=2, stratify=wide)
+        assert (len(result.indices), result.notices) == (533, [])
+        for own in (wide, ~wide):
+            picks = result.indices[own[result.indices]]
+            assert cdist(points[own], points[picks]).min(axis=1).max() <= result.radius <= 2
+
+
+@pytest.mark.parametrize("by_class", [False, True])
+def test_a_radius_that_k_does_not_reach_gets_a_notice(wide_and_narrow, by_class):
+    points, wide = wide_and_narrow
+    result = mpisub.select(points, 400, "k-center", radius=2, stratify=wide if by_class else None)
+    assert len(result.indices) == 400 and result.radius > 2
+    assert [notice.split(":")[0] for notice in result.notices] == ["--radius 2 was not reached"]
+
+
+def test_the_only_pick_of_a_class_is_not_called_idle():
+    points, classes = np.array([[0.0], [0], [5], [7], [7]]), [0, 0, 1, 2, 2]
+    assert mpisub.select(points, 3, "k-center", stratify=classes).notices == []
+    assert mpisub.select(points[:2], None, "k-center", radius=0.1).notices == []
+    (notice,) = mpisub.select(points, 5, "k-center", stratify=classes).notices
+    assert notice.startswith("2 of the 5 picks") and "lower -k" not in notice

@@ -26,6 +26,7 @@ CASES = {
     "tree": (TABLE, FROM_FILE | {"capacity": 100}),
     "local": (TABLE, FROM_FILE | {"algorithm": "local", "capacity": 200, "certify": True}),
     "k-center": (TABLE, FROM_FILE | {"objective": "k-center", "capacity": 50, "avoid": OUTSIDE}),
+    "radius": (POINTS, {"objective": "k-center", "radius": 3.5, "k": 150}),
     "weights": (POINTS, {"sample_weight": WEIGHTS, "assign": True, "phantom": "far"}),
     "stochastic": (POINTS, {"optimizer": "stochastic", "normalize": "columns"}),
     "refined": (POINTS, {"refine": True, "certify": True}),

@@ -9,9 +9,8 @@ from mpisub.report.result import RoundReport
 from mpisub.runtime.checkpoint import Record
 from mpisub.solution import Certificate, Scores
 
-_OF_SCORES = [
-    each.name for each in fields(Scores) if each.name not in ("positions", "gains", "certificate")
-]
+_NO_NUMBERS = ("positions", "gains", "certificate", "shares")
+_OF_SCORES = [each.name for each in fields(Scores) if each.name not in _NO_NUMBERS]
 _OF_PROOFS = [each.name for each in fields(Certificate)]
 _OF_ROUNDS = [each.name for each in fields(RoundReport)]
 _TABLES = {  # each line starts with its class's code. NaN stands for None
@@ -77,6 +76,7 @@ def total_scores(tables: Record, positions: np.ndarray, sizes: np.ndarray, means
         radius=known(each["radius"].max()),
         guarantee=known(each["guarantee"].min()),
         certificate=None if bound is None else Certificate(bound, total("loss_bound")),
+        shares=np.bincount(picks["code"], minlength=len(sizes)),
     )
 
 

@@ -17,6 +17,10 @@ from mpisub.job.stratified import labelled_by_class
 from mpisub.report.result import FORMAT, RankReport, Result
 from mpisub.solution import Scores
 
+_THESE_SHARES = (
+    "selections with these shares of the classes, where a pick serves only its own class"
+)
+
 
 def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> Result:
     """Every rank gets the result, if need be without its picks. Rank 0 writes the files."""
@@ -60,6 +64,8 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
             radius=scores.radius,
             samples=sample_sizes(run),
             picks_checksum=picks_checksum(dataset, positions),
+            shares=_named_shares(job, scores),
+            proofs_hold_for=None if job.classes is None else _THESE_SHARES,
             initial_ids=dataset.ids(initial[initial >= 0]) or None,
         )
 
@@ -75,6 +81,12 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
     if options.out is not None:
         comm.on_root(lambda: result.save(str(options.out)))
     return result
+
+
+def _named_shares(job: Job, scores: Scores) -> dict[str, int] | None:
+    if scores.shares is None:
+        return None
+    return dict(zip(job.run.source.dataset.classes, scores.shares.tolist(), strict=True))
 
 
 def _assign(job: Job, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -23,16 +23,16 @@ def with_notices(job: Job, scores: Scores) -> Scores:
         )
     if not count and scores.radius is None:
         run.console.notice("no row has a gain above zero, so none is picked")
-    idle = np.count_nonzero(scores.gains <= 0)
-    if idle == count and not len(run.problem.initial) and run.problem.avoided is None:
-        idle -= scores.radius is not None  # without its first pick, no row would have a distance
+    _tell_of_radius(job, scores)
+    idle = _idle_picks(job, scores)
     if idle <= 0 or not job.method.picks_by_gain:
         return scores
     what = f"{idle:,} of the {count:,} picks {'has' if idle == 1 else 'have'} zero gain"
     if not scores.on_sample:
+        lower = f"lower -k to {max(1, count - idle):,}, or " * (job.classes is None)
         run.console.notice(
             f"{what}, because the other picks already give all that they could, as copies of them "
-            f"do; lower -k to {max(1, count - idle):,}, or drop them"
+            f"do; {lower}drop them"
         )
         return scores
     sample = sample_size(run.plan.eval_sample, run.points.shape.n)
@@ -42,3 +42,21 @@ def with_notices(job: Job, scores: Scores) -> Scores:
         + advice_for_many_picks(job.settings, job.task)
     )
     return replace(scores, guarantee=None)
+
+
+def _idle_picks(job: Job, scores: Scores) -> int:
+    """Those with zero gain. Without a traversal's first pick, no row would have a distance."""
+    idle, problem = scores.gains <= 0, job.run.problem
+    if scores.radius is not None and not len(problem.initial) and problem.avoided is None:
+        shares = np.array([len(idle)]) if scores.shares is None else scores.shares
+        idle[(shares.cumsum() - shares)[shares > 0]] = False
+    return int(idle.sum())
+
+
+def _tell_of_radius(job: Job, scores: Scores) -> None:
+    asked = job.settings.objective.radius
+    if asked is not None and scores.radius is not None and scores.radius > asked:
+        job.run.console.alert(
+            f"--radius {asked:g} was not reached: with the {len(scores.gains):,} picks that -k "
+            f"allows, the radius is {scores.radius:.7g}. Raise -k, or leave it out"
+        )
