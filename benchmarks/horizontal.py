@@ -21,6 +21,8 @@ from pathlib import Path
 import numpy as np
 from harness import Timing, clustered, report
 
+from mpisub.cli.process import tune
+
 COLUMNS, SHARDS, WARMING_ROWS = 32, 64, 300_000
 INPUTS = {"npy": "rows.npy", "parquet": "shards", "csv": "rows.csv"}
 METHODS = {  # their keywords, and the least work speed-up on 16 ranks
@@ -60,32 +62,46 @@ def written(folder: Path, n: int, name: str) -> Path:
     return draft.rename(path)
 
 
-def on_each_rank(method: str, small: str, large: str, repeats: str) -> None:
+def on_each_rank(method: str, small: str, large: str, repeats: str, *sides: str) -> None:
+    """The sides take turns. They are "one", for rank 0 alone, and "all"."""
     import mpisub
+    from mpisub.cluster.communicator import Communicator
+    from mpisub.cluster.world import ranks_of
+    from mpisub.job import commands
 
-    def select(path: str) -> "mpisub.Result":
-        keywords = METHODS[method][0] | {"threads": 1}
+    def select(path: str, side: str) -> "mpisub.Result":
+        keywords = METHODS[method][0] | {"threads": 1, "quiet": True}
         if method == "classes":
             n = int(Path(path).parent.name)
             keywords["stratify"] = np.arange(n) % (n // CLASS_ROWS)
-        return mpisub.select(path, **keywords)
+        if side == "all":
+            return mpisub.select(path, **keywords)
+        with ranks_of() as comm:  # the others nap meanwhile
+            return comm.on_root(lambda: commands.select(Communicator(), path, keywords))
 
-    select(small)
-    results = [select(large) for _ in range(int(repeats))]
-    if mpisub.is_root():
-        outcome = {
+    def outcome(results: tuple["mpisub.Result", ...]) -> dict:
+        return {
             "indices": results[0].indices.tolist(),
             "seconds": [result.seconds for result in results],
             "runs": [[asdict(rank) for rank in result.ranks] for result in results],
         }
-        print(json.dumps(outcome))
+
+    for side in sides:
+        select(small, side)
+    turns = [[select(large, side) for side in sides] for _ in range(int(repeats))]
+    if mpisub.is_root():
+        print(json.dumps([*map(outcome, zip(*turns, strict=True))]))
+
+
+def in_turns(options: argparse.Namespace, name: str, n: int, ranks: int, *sides: str) -> list[dict]:
+    paths = [written(options.folder, rows, name) for rows in (min(WARMING_ROWS, n), n)]
+    arguments = "--rank", options.method, *paths, options.repeats, *sides
+    command = ["mpirun", "-n", ranks, sys.executable, __file__, *arguments]
+    return json.loads(subprocess.check_output([*map(str, command)], text=True))
 
 
 def launched(options: argparse.Namespace, name: str, n: int, ranks: int) -> dict:
-    paths = [written(options.folder, rows, name) for rows in (min(WARMING_ROWS, n), n)]
-    arguments = "--rank", options.method, *paths, options.repeats
-    command = ["mpirun", "-n", ranks, sys.executable, __file__, *arguments]
-    return json.loads(subprocess.check_output([*map(str, command)], text=True))
+    return in_turns(options, name, n, ranks, "all")[0]
 
 
 def busiest(outcome: dict) -> Timing:
@@ -106,7 +122,7 @@ def agreement(one: dict, many: dict) -> str:
 
 
 def work(options: argparse.Namespace, name: str) -> None:
-    one, many = (launched(options, name, options.rows, ranks) for ranks in (1, options.ranks))
+    one, many = in_turns(options, name, options.rows, options.ranks, "one", "all")
     report(
         f"{options.method}, {options.rows:,} × {COLUMNS} from {name}: work speed-up on "
         f"{options.ranks} ranks", busiest(one), busiest(many),
@@ -138,7 +154,7 @@ def weak(options: argparse.Namespace, name: str) -> None:
 
 
 def clock(options: argparse.Namespace, name: str) -> None:
-    one, two = (launched(options, name, options.rows, ranks) for ranks in (1, 2))
+    one, two = in_turns(options, name, options.rows, 2, "one", "all")
     report(
         f"{options.method}, {options.rows:,} × {COLUMNS} from {name}: 1 rank ÷ 2, by the clock",
         Timing(one["seconds"], None), Timing(two["seconds"], None),
@@ -170,6 +186,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--rank"]:
+        tune()  # as the command line does
         on_each_rank(*sys.argv[2:])
     else:
         main()
