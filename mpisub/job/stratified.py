@@ -18,7 +18,7 @@ from mpisub.errors import InputError
 from mpisub.job.classes import results
 from mpisub.job.classes.counts import codes_of
 from mpisub.job.classes.labels import in_row_order, keep
-from mpisub.job.classes.layout import Classes, RowStream
+from mpisub.job.classes.layout import Classes, SortedRows
 from mpisub.job.results.assign import labelled_blocks
 from mpisub.job.setup import Job
 from mpisub.report.result import RoundReport
@@ -167,7 +167,7 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork, batched_rows: int
 
 
 def _by_shortcut(
-    job: Job, stream: RowStream, codes: list[int], shares: np.ndarray
+    job: Job, stream: SortedRows, codes: list[int], shares: np.ndarray
 ) -> Iterator[tuple[int, Record]]:
     """The classes that `Method.select_in_batch` does, a block of rows at a time."""
     run, classes = job.run, cast(Classes, job.classes)

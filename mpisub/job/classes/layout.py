@@ -142,11 +142,11 @@ class Classes:
             batches.setdefault(int(self._batch_of[code]), []).append(code)
         return batches
 
-    def stream(self) -> "RowStream":
-        return RowStream(iter(self._shuffle), no_rows(self.counts.rows_shape), self._wave_rows)
+    def stream(self) -> "SortedRows":
+        return SortedRows(iter(self._shuffle), no_rows(self.counts.rows_shape), self._wave_rows)
 
     @contextmanager
-    def run_together(self, stream: "RowStream", code: int, k: int) -> Iterator[Run]:
+    def run_together(self, stream: "SortedRows", code: int, k: int) -> Iterator[Run]:
         """It is not yet prepared."""
         comm, shape = self._run.comm, self.counts.shape(code)
         firsts = np.minimum(self._lengths[code] * np.arange(comm.size + 1), shape.n)
@@ -162,7 +162,7 @@ class Classes:
                 comm.barrier()  # until which a rank may ask for another's rows
 
     @contextmanager
-    def run_alone(self, stream: "RowStream", code: int, k: int) -> Iterator[Run]:
+    def run_alone(self, stream: "SortedRows", code: int, k: int) -> Iterator[Run]:
         """The same on this rank alone."""
         self._run.comm.server.serve()
         with closing(Scratch(self._run.plan.scratch, 0)) as scratch:
@@ -170,21 +170,21 @@ class Classes:
             in_memory = isinstance(rows, RowsInMemory)
             yield _on(self._alone, Source(rows.shape, in_memory, False, cast(Dataset, rows)), k)
 
-    def rows_of(self, stream: "RowStream", codes: list[int]) -> Rows:
+    def rows_of(self, stream: "SortedRows", codes: list[int]) -> Rows:
         """Of a few of this rank's small classes, one after another."""
         starts, sizes = self._starts[codes], self.counts.sizes[codes]
         firsts = np.flatnonzero(np.append(True, starts[1:] != (starts + sizes)[:-1]))
         runs = zip(starts[firsts].tolist(), np.add.reduceat(sizes, firsts).tolist(), strict=True)
         return concatenate([piece for each in runs for piece in stream.pieces(*each)])
 
-    def _own_rows(self, stream: "RowStream", code: int, count: int, scratch: Scratch) -> ClassRows:
+    def _own_rows(self, stream: "SortedRows", code: int, count: int, scratch: Scratch) -> ClassRows:
         shape, pieces = self.counts.shape(code), stream.pieces(int(self._starts[code]), count)
         if count <= self._wave_rows:
             return RowsInMemory(shape, self._traits, concatenate([stream.nothing, *pieces]))
         return RowsInScratch(shape, self._traits, pieces, scratch)
 
 
-class RowStream:
+class SortedRows:
     """This rank's rows, a wave at a time. It goes only forwards."""
 
     def __init__(self, waves: Iterator[Rows], nothing: Rows, wave_rows: int) -> None:
