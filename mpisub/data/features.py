@@ -18,6 +18,7 @@ _LABEL = re.compile(r"(.+ )?(label|labels|target|class)|category|outcome|cluster
 _DATE = re.compile(r"(.+ )?(date|datetime|timestamp)|date .+|day|(created|updated)( at)?")
 _VECTOR = re.compile(r"(.+ )?(emb|embed|embeddings?|vec|vectors?|features)( .+)?")
 _POSTAL = re.compile(r"(.+ )?(zip|zip ?code|post(al)? ?code|fips)")
+OPENED = "struct, read by its fields"
 PADDED = "codes with leading zeros"
 _LOOK_LIKE_NUMBERS = (
     PADDED,
@@ -63,7 +64,9 @@ def choose_features(
         _check_single(vectors, schema, name)
         (vector,) = vectors
         unused = {j: unused.get(j, "beside a vector") for j in types if j != vector}
-        if others := [schema.name(j) for j in unused if unused[j] not in ("empty", "index")]:
+        if others := [
+            schema.name(j) for j in unused if unused[j] not in ("empty", "index", OPENED)
+        ]:
             notices.append(
                 f"the features are the {counted(types[vector].width, 'number')} in "
                 f"{listing([schema.name(vector)])}; left out {listing(others)}. Choose other "

@@ -213,7 +213,7 @@ def test_the_fields_of_structs_are_columns_where_no_others_have_numbers(tmp_path
     parquet.write_table(whole, path)
     with opened(path, missing="drop") as data:
         np.testing.assert_array_equal(everything(data), NUMBERS)
-        assert data.column_name(1) == "p.rest.b"
+        assert data.column_name(1) == "p.rest.b" and not data.notices
     result = mpisub.select(path, 3, missing="drop", save_rows=tmp_path / "kept.parquet")
     assert parquet.read_table(tmp_path / "kept.parquet") == whole.take(result.indices)
     assert load(pa.table({"p": points, "x": NUMBERS[:, 0]})).shape == (N, 1)

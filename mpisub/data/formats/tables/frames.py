@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from mpisub.data.columns import unlike_shards
-from mpisub.data.features import may_be_id
+from mpisub.data.features import OPENED, may_be_id
 from mpisub.data.formats.tables.arrow_columns import (
     SAMPLE_ROWS,
     BadRow,
@@ -194,7 +194,9 @@ def read_shards(
         if not any(each.kind in ("number", "vector") for each in types):
             shards = _with_struct_fields(shards)
             if shards[0] is not first:
+                opened = {route[0] for route in struct_fields(first.fields)}
                 first, types = shards[0], _types(shards, missing, request)
+                types = [ColumnType(OPENED) if j in opened else types[j] for j in range(len(types))]
     names, counts = first.fields.names, [shard.rows for shard in shards]
     schema = Schema(len(names), dict(enumerate(names)), types=types)
     if holders is not None:
