@@ -98,6 +98,26 @@ FITTING = [
     Case("feature-based", 200_000, 128, 10, clustered=False),
     Case("feature-based", 200_000, 8, 200, clustered=False),
     Case("feature-based", 40_000, 512, 50),
+    Case("k-center", 250_000, 3, 50_000),
+    Case("k-center", 1_500_000, 3, 3000, clustered=False),
+    Case("k-center", 2_000_000, 5, 300),
+    Case("k-center", 1_500_000, 4, 10_000, ranks=3),
+    Case("k-center", 2_000_000, 2, 30_000, ranks=8),
+    Case("k-center", 250_000, 12, 20_000),
+    Case("k-center", 60_000, 384, 4000),
+    Case("k-center", 100_000, 64, 4000, clustered=False),
+    Case("k-center", 1_500_000, 16, 3000),
+    Case("k-center", 1_000_000, 24, 6000, "--capacity 40000"),
+    Case("k-center", 400_000, 100, 3000, "--capacity 10000"),
+    Case("k-center", 3_000_000, 24, 100),
+    Case("k-center", 1_500_000, 64, 150),
+    Case("k-center", 500_000, 200, 400),
+    Case("k-center", 2_500_000, 40, 2000, ranks=2),
+    Case("k-center", 800_000, 96, 2000),
+    Case("k-center", 2_000_000, 48, 3000, ranks=3),
+    Case("k-center", 1_500_000, 20, 10_000, ranks=6),
+    Case("k-center", 1_000_000, 64, 2000, ranks=12),
+    Case("k-center", 200_000, 256, 6000, ranks=4),
 ]
 
 VALIDATION = [
@@ -114,6 +134,9 @@ VALIDATION = [
     Case("logdet", 3_000_000, 64, 150, clustered=False),
     Case("logdet", 1_000_000, 22, 400),
     Case("feature-based", 1_500_000, 48, 60),
+    Case("k-center", 2_000_000, 40, 4000),
+    Case("k-center", 1_000_000, 3, 10_000),
+    Case("k-center", 150_000, 128, 8000),
     Case("exemplar", 600_000, 17, 50, ranks=2),
     Case("logdet", 12_000_000, 6, 60, ranks=2),
 ]
@@ -156,6 +179,10 @@ def steps(case: Case, data: Path, result: Result) -> list[tuple[Counter[str], fl
     units = {turn: Counter() for turn in seconds}
     for charge in CriticalPath(job, CACHED, case.ranks, 1).charges():
         units[charge.round][charge.rate] += charge.units
+    if case.objective == "k-center":  # the model does not know which pass gets the picks
+        whole = sum(units.values(), Counter())
+        whole[SECONDS] = 0
+        return [(whole, max(rank.cpu_seconds for rank in result.ranks))]
     return [(units[turn], seconds[turn]) for turn in seconds]
 
 
@@ -209,9 +236,13 @@ def main() -> int:
     parser.add_argument("--cpu-time", action="store_true")
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--local", action="store_true", help="only the runs and rates of local")
+    parser.add_argument("--k-center", action="store_true", help="the same for k-center")
     args = parser.parse_args()
+    only, prefix = (LOCAL, "local") if args.local else ("", "")
+    if args.k_center:
+        only, prefix = "k-center", "traversed"
     fitting, validation = (
-        [case for case in cases if LOCAL in case.more or not args.local]
+        [case for case in cases if only in " ".join(case.options)]
         for cases in (FITTING, VALIDATION)
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -221,7 +252,7 @@ def main() -> int:
             for case in fitting:
                 data = bench.data(case)
                 measured += steps(case, data, bench.measure(case, data))
-            write_rates(fit(measured, "local" if args.local else ""))
+            write_rates(fit(measured, prefix))
         return 0 if validate(bench, validation) else 1
 
 

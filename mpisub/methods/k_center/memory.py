@@ -14,6 +14,7 @@ from mpisub.rows import BLOCK_BYTES
 
 GUARANTEE = 0.5  # the picks and the farthest row are a radius apart, and two must share a centre
 
+FEW_COLUMNS = 6  # up to which bounding boxes rule out more than lazy evaluation does
 POOL_ROWS, POOL_VALUES = 2**18, 2**24  # the most in the default pool
 WHOLE_VALUES = 2**26  # data of up to this many is one pool, since that needs no further pass
 LEAST_POOL = 256

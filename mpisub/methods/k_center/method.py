@@ -74,7 +74,8 @@ class FarthestFirst(Method):
         return model.plan(capacity, task.memory, task.threads, task.available)
 
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TraversalWorkload:
-        return TraversalWorkload(task, plan, usual_passes(task, plan.capacity, rounds))
+        passes = usual_passes(task, plan.capacity, rounds)
+        return TraversalWorkload(task, plan, passes, measured=rounds is not None)
 
     def compile_for_ranks(self) -> None:
         from mpisub.methods.k_center.spread import compile_kernels

@@ -11,9 +11,9 @@ from mpisub.kernels.greedy.queue import MOST_ASKED
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.kernels.similarity.point_sums import ABSENT
+from mpisub.methods.k_center.memory import FEW_COLUMNS
 from mpisub.neighbours.frame import Frame, as_floats
 
-FEW_COLUMNS = 6  # up to which bounding boxes rule out more than lazy evaluation does
 _SHARE, _LEAST = 8, 512  # one row in so many, and at least so many, lie above a level
 
 Bar = tuple[float, int]

@@ -15,9 +15,8 @@ from mpisub.kernels.farthest.kd_tree import kd_tree, lower_tree
 from mpisub.kernels.farthest.oracle import keep_above_floor
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.methods.k_center.distances import Farthest
-from mpisub.methods.k_center.memory import offered_rows
+from mpisub.methods.k_center.memory import FEW_COLUMNS, offered_rows
 from mpisub.methods.k_center.pool import (
-    FEW_COLUMNS,
     NO_BAR,
     Bar,
     Pool,

@@ -1,30 +1,62 @@
 """The work of the farthest-first traversal, as the time model counts it.
 
-How many passes it takes, and how many pairs it can rule out, depend on the data.
+How many passes it takes, and how many pairs it can rule out, depend on the data. The usual numbers
+here were seen on generated clusters.
 """
 
 import math
+from dataclasses import dataclass
 
-from mpisub.methods.k_center.memory import GUARANTEE
+from mpisub.methods.k_center.memory import FEW_COLUMNS, GUARANTEE, offered_rows
 from mpisub.plan.memory import INDEX_VALUES
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.task import Task
-from mpisub.plan.time_model import CriticalPath, Units, Work, Workload
+from mpisub.plan.time_model import SECONDS, CriticalPath, Units, Work, Workload
 from mpisub.rows import BLOCK_BYTES
 
-USUAL_PASSES = 4  # for data that is larger than the pool
+USUAL_K = 5000  # with fewer picks, there are fewer passes
+OFFERED_BYTES = 16  # beside a row's coordinates
+
+
+def _repeats(task: Task, rows: float, held: float) -> float:
+    """How often ``held`` of the rows must be chosen anew, until the picks among them are all."""
+    halvings = math.log2(rows / held)
+    usual = 3 + 3.3 * halvings if task.shape.d <= FEW_COLUMNS else 2 + 1.1 * halvings
+    return max(1, usual * min(1, math.log(task.k + 1, USUAL_K))) if rows > held else 1
+
+
+def _held(task: Task, ranks: int) -> int:
+    """The rows of the busiest rank in a pass, which deals whole blocks."""
+    n, block = task.shape.n, task.shape.rows_in(BLOCK_BYTES)
+    return min(n, math.ceil(n / block / ranks) * block)
+
+
+def _most_picks(task: Task, pool: int, ranks: int) -> float:
+    """Of one pass."""
+    n, indexed = task.shape.n, INDEX_VALUES // (task.shape.d + 1) + 1
+    if n <= pool:
+        return n
+    return max(indexed, pool - _held(task, ranks))
+
+
+def usual_count(task: Task, pool: int, ranks: int = 1) -> int:
+    """Of passes, where each of the ranks has a pool."""
+    most = min(
+        _most_picks(task, pool, ranks), task.k + 1 if task.shape.n <= pool else pool // 4 + 1
+    )
+    return round(_repeats(task, _held(task, ranks), pool) + task.k // most)
 
 
 def usual_passes(task: Task, pool: int, count: int | None = None) -> list[PlannedRound]:
-    n, k = task.shape.n, task.k
-    if count is None and n > pool:
-        most_picks = min(INDEX_VALUES // (task.shape.d + 1), pool // 4) + 1  # of one pass
-        count = USUAL_PASSES + k // most_picks
-    count = count or 1
-    return [PlannedRound(n, 1, min(n, pool), math.ceil(k / count)) for _ in range(count)]
+    """On one rank."""
+    n, count = task.shape.n, count or usual_count(task, pool)
+    return [PlannedRound(n, 1, min(n, pool), math.ceil(task.k / count)) for _ in range(count)]
 
 
+@dataclass(frozen=True)
 class TraversalWorkload(Workload):
+    measured: bool = False  # its rounds are those of a run, and not the usual ones on one rank
+
     @property
     def most_ranks(self) -> int:
         return math.ceil(self.shape.n / self.shape.rows_in(BLOCK_BYTES))
@@ -33,21 +65,77 @@ class TraversalWorkload(Workload):
     def guarantee(self) -> float | None:
         return None if self.task.objective.options.on_distances else GUARANTEE
 
+    def _pools(self, path: CriticalPath) -> int:
+        return min(path.ranks, self.most_ranks) if self.shared else 1
+
+    def _passes(self, path: CriticalPath) -> int:
+        usual = usual_count(self.task, self.plan.capacity, self._pools(path))
+        return len(self.rounds) if self.measured else usual
+
     def kernel_units(self, items: float, machines: float) -> Units:
-        """Lowering the distances of that many rows by one pass's picks."""
-        d = self.values_per_row
-        pairs = items * self.rounds[0].survivors
-        return {"traversed value": items * d, "traversed pair value": pairs * d}
+        """Of one pass, with all its rows in the pool."""
+        return self._in_passes(items, 1, 0) | self._in_pools(items, 1, self.task.k)
+
+    def _in_passes(self, rows: float, passes: int, picks: float) -> Units:
+        """The first pass has one pick, and the others search an index of ``picks`` in all."""
+        d, searches = self.values_per_row, passes - 1
+        return {
+            "traversed value": rows * d,
+            "traversed searched row": rows * searches,
+            "traversed searched value": rows * searches * d,
+            "traversed pair value": rows * picks * d * (d > FEW_COLUMNS),
+        }
+
+    def _in_pools(self, rows: float, pools: float, picks: float) -> Units:
+        """Of ``pools`` in turn, which have that many rows each and that many picks in all."""
+        d, narrow = self.values_per_row, self.shape.d <= FEW_COLUMNS
+        visits = rows * math.log2(picks + 1)  # a row's nearest pick changes about so often
+        return {
+            "traversed tree row": rows * pools * narrow,
+            "traversed tree visit": visits * narrow,
+            "traversed pooled value": rows * pools * d * (not narrow),
+            "traversed pooled pair": rows * picks * (not narrow),
+            "traversed pooled pair value": rows * picks * d * (not narrow),
+        }
 
     def around_rounds(self, path: CriticalPath) -> Work:
         yield path.read(2 * self.shape.n, path.ranks)  # for the mean, and for the first pick
 
     def in_round(self, path: CriticalPath, each: PlannedRound) -> Work:
-        yield path.read(each.items, path.ranks)
-        cores = min(path.ranks * self.plan.workers, self.most_ranks)
-        yield "kernel", self.kernel_units(each.items / cores, 1)
-        yield "rank 0", path.scattered(each.largest_part, 1)
-        yield "rank 0", self.kernel_units(each.largest_part, 1)
+        """More ranks need fewer passes, so each round has an equal share of all passes' work."""
+        for phase, units in self._all_passes(path):
+            yield phase, {name: count / len(self.rounds) for name, count in units.items()}
+
+    def _all_passes(self, path: CriticalPath) -> Work:
+        n, k, pools, passes = self.shape.n, self.task.k, self._pools(path), self._passes(path)
+        pool = min(self.plan.capacity, held := _held(self.task, pools))
+        searched = _held(self.task, path.ranks * self.plan.workers)
+        # Most picks come in the last pass, unless the pools are a small share of the rows.
+        last = _most_picks(self.task, self.plan.capacity, pools)
+        earlier = max(0.6 * k * (1 - pool / held) ** 10, k - last) * (passes > 1)
+        yield path.read(passes * n, path.ranks)
+        yield "kernel", self._in_passes(searched, passes, earlier)
+        taken, spread = path.scattered(min(n, pool * pools), pools), self.shared or path.ranks == 1
+        yield "read" if spread else "rank 0", {name: passes * each for name, each in taken.items()}
+        yield "kernel" if spread else "rank 0", self._in_pools(pool, passes, k)
+        if pools > 1:
+            yield from self._offers(path, pool * pools, passes, earlier)
+
+    def _offers(self, path: CriticalPath, pooled: float, passes: int, earlier: float) -> Work:
+        """Rank 0 picks among the ranks' farthest rows, and sends the picks to all."""
+        k, each = self.task.k, offered_rows(self.shape.d, self._pools(path))
+        offered = min(pooled, each * self._pools(path))
+        steps = 1.5 * _repeats(self.task, pooled, offered) + 4 * (passes - 1) + 3 * k / offered
+        row = self.row_bytes + OFFERED_BYTES / 2  # a row's position is counted already
+        yield (
+            "rank 0",
+            {
+                "traversed step": steps,
+                "traversed offered value": steps * offered * self.values_per_row,
+            },
+        )
+        waiting = path.site.dealing(steps * offered * row, path.ranks, steps * path.ranks)
+        yield "gather", {SECONDS: waiting}
 
     def scratch_bytes(self, ranks: int) -> tuple[int, int]:
         """Each row's distance."""
