@@ -24,13 +24,14 @@ from mpisub.cluster.launcher import nearest_mpirun
 from mpisub.job.workload import DataFacts, workload_like
 from mpisub.plan import rates
 from mpisub.plan.site import CACHED
-from mpisub.plan.time_model import SECONDS, CriticalPath
+from mpisub.plan.time_model import PARSING, SECONDS, SENT, CriticalPath
 from mpisub.report.result import Result
 from mpisub.report.tables import aligned
 from mpisub.settings import Settings
 from mpisub.studies.workloads import generated, write_npy
 
 TARGET = 1.5
+NOT_FITTED = {SECONDS, PARSING, SENT}
 LOCAL = "--algorithm local"
 SHORT = 0.1  # seconds; errors in shorter steps count as if the step were this long
 CPU_CLOCK = (
@@ -76,6 +77,7 @@ FITTING = [
     Case("exemplar", 50_000, 128, 1000, f"{LOCAL} --normalize columns"),
     Case("exemplar", 500_000, 8, 100_000, LOCAL, clustered=False),
     Case("exemplar", 300_000, 64, 10_000, LOCAL),
+    Case("exemplar", 1_500_000, 24, 150_000, LOCAL),
     Case("facility-location", 100_000, 8, 100),
     Case("facility-location", 60_000, 32, 20),
     Case("facility-location", 50_000, 32, 200, clustered=False),
@@ -188,7 +190,7 @@ def steps(case: Case, data: Path, result: Result) -> list[tuple[Counter[str], fl
 
 def fit(measured: list[tuple[Counter[str], float]], prefix: str) -> dict[str, float]:
     """Non-negative least squares on the relative errors, for the rates with that prefix."""
-    names = sorted({n for units, _ in measured for n in units if n.startswith(prefix)} - {SECONDS})
+    names = sorted({n for units, _ in measured for n in units if n.startswith(prefix)} - NOT_FITTED)
     fixed = {name: rate for name, rate in rates.RATES.items() if name not in names}
     matrix = np.array([[units[name] for name in names] for units, _ in measured])
     seconds = np.array([spent for _, spent in measured])

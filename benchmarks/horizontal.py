@@ -22,6 +22,7 @@ import numpy as np
 from harness import Timing, clustered, report
 
 from mpisub.cli.process import tune
+from mpisub.options import flag
 
 COLUMNS, SHARDS, WARMING_ROWS = 32, 64, 300_000
 INPUTS = {"npy": "rows.npy", "parquet": "shards", "csv": "rows.csv"}
@@ -162,8 +163,41 @@ def clock(options: argparse.Namespace, name: str) -> None:
     )  # fmt: skip
 
 
+def plan(options: argparse.Namespace, name: str) -> None:
+    """What `mpisub plan` predicts for the busiest rank, over what is measured."""
+    path = written(options.folder, options.rows, name)
+    flags = [
+        word
+        for key, value in METHODS[options.method][0].items()
+        for word in (flag(key), str(value))
+    ]
+    for ranks in options.planned_ranks:
+        outcome = launched(options, name, options.rows, ranks)
+        command = [
+            sys.executable,
+            "-m",
+            "mpisub",
+            "plan",
+            path,
+            *flags,
+            f"--ranks={ranks}",
+            "--json",
+        ]
+        planned = json.loads(subprocess.check_output(command))
+        predicted = {
+            "cpu_seconds": planned["cpu_seconds"] - planned["phases"]["start"],
+            "sent_bytes": planned["sent_bytes"],
+            "scratch_bytes": planned["scratch_bytes_per_rank"],
+        }
+        print(f"{options.method} from {name} on {ranks} ranks: predicted ÷ measured")
+        for key, value in predicted.items():
+            measured = counts(outcome, key).max()
+            missed = " (target within 1.5 MISSED)" * bool(not 1 / 1.5 <= value / measured <= 1.5)
+            print(f"    {key}: {value / measured:.2f} = {value:.4g} ÷ {measured:.4g}{missed}")
+
+
 def main() -> None:
-    studies = {study.__name__: study for study in (work, weak, clock)}
+    studies = {study.__name__: study for study in (work, weak, clock, plan)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -174,6 +208,7 @@ def main() -> None:
     parser.add_argument("--ranks", type=int, default=16, help="for work")
     parser.add_argument("--rows-per-rank", type=int, default=250_000, help="for weak")
     parser.add_argument("--weak-ranks", type=int, nargs=2, default=[4, 32])
+    parser.add_argument("--planned-ranks", type=int, nargs="+", default=[4, 16, 32])
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--folder", type=Path, help="keeps the data for the next run")
     options = parser.parse_args()

@@ -62,16 +62,19 @@ def predicted_delay(result: Result, data: Path, shared: bool) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=3)
-    repeats, rows, ratios = parser.parse_args().repeats, [], []
+    parser.add_argument("--algorithm", choices=["tree", "local"], help="only its cases")
+    options, rows, ratios = parser.parse_args(), [], []
     with tempfile.TemporaryDirectory() as folder, TwoHosts(folder) as hosts:
         data = hosts.folder / "node1" / "data.npy"
         for algorithm, objective, n, d, k in CASES:
+            if options.algorithm not in (None, algorithm):
+                continue
             write_npy(data, n, generated(n, d))
             for shared in (True, False):
                 arguments = [data if shared else "local/data.npy", "-k", k, "--threads", 1]
                 arguments += ["--algorithm", algorithm, "--objective", objective]
                 fast = slow = math.inf
-                for _ in range(repeats):
+                for _ in range(options.repeats):
                     fast = min(fast, measure(hosts, arguments)[0].seconds)
                     with hosts.limited(BITS_PER_SECOND):
                         result, sent = measure(hosts, arguments)

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 BENCHMARKS = """peers, against_release, logdet, exemplar, large_runs, large_k, reading,
-k_center, outside_rows, streams, horizontal,
+k_center, outside_rows, streams, horizontal, horizontal --method local,
+horizontal --method k-center, shuffle,
 proofs --large, cost_model"""
 
 failed = False

@@ -31,7 +31,9 @@ def random_subset(n: int, count: int, seed: int, purpose: Purpose, turn: int = 0
     """min(count, n) distinct numbers below n, sorted."""
     if count >= n:
         return np.arange(n)
-    return np.sort(unpermute(np.arange(count), n, permutation_keys(seed, purpose, turn)))
+    numbers: np.ndarray = unpermute(np.arange(count), n, permutation_keys(seed, purpose, turn))
+    numbers.sort()
+    return numbers
 
 
 def in_subset(numbers: np.ndarray, n: int, count: int, seed: int, purpose: Purpose) -> np.ndarray:

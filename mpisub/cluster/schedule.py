@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 _EVEN_ENOUGH = 1.01  # the fullest rank's rows over the mean
-_MOST_EXCHANGES = 128  # each takes time in proportion to all machines
+_FEW_RANKS = 64  # for more, the search for exchanges would cost more than it saves
 
 
 class Places(NamedTuple):
@@ -23,10 +23,13 @@ def balanced_places(sizes: np.ndarray, ranks: int, buffer_rows: int) -> Places:
     by_size = np.argsort(-sizes, kind="stable")
     rank_of = np.empty_like(sizes)
     loads = [(0, rank) for rank in range(ranks)]  # a heap
-    for machine in by_size.tolist():  # the largest first, each to the rank that has the least
-        rows, rank_of[machine] = loads[0]
-        heapq.heapreplace(loads, (rows + int(sizes[machine]), loads[0][1]))
-    for _ in range(_MOST_EXCHANGES):
+    chosen = []
+    for size in sizes[by_size].tolist():  # the largest first, each to the rank that has the least
+        rows, rank = loads[0]
+        chosen.append(rank)
+        heapq.heapreplace(loads, (rows + size, rank))
+    rank_of[by_size] = chosen
+    for _ in range(4 * ranks if ranks <= _FEW_RANKS else 0):
         if not _exchange_two(sizes, rank_of, ranks):
             break
     order = by_size[np.argsort(rank_of[by_size], kind="stable")]

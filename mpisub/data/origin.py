@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from mpisub.data.compression import COMPRESSED_EXTENSIONS
 from mpisub.data.options import ReadOptions
 from mpisub.errors import InputError
 
 TYPED_FORMATS = ("parquet", "arrow", "jsonl")  # they hold more than a `Table` keeps
+_SHARED_FORMATS = (*TYPED_FORMATS, "csv", "svmlight", "hdf5", "anndata")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Origin:
         for path in {getattr(each, "archive", each) for each in self.paths}:
             if os.path.isfile(path) and os.path.samefile(path, output):
                 raise InputError(f"{option} {output} would overwrite the input; name another file")
+    @property
+    def parsed_in_shares(self) -> bool:
+        """Whether several ranks would share the parsing, if they all saw the files."""
+        packed = len(self.paths) == 1 and self.paths[0].endswith(COMPRESSED_EXTENSIONS)
+        return self.format in _SHARED_FORMATS and all(self.stamps) and not packed
 
     def check_unchanged(self) -> None:
         for path, stamp in zip(self.paths, self.stamps, strict=True):

@@ -37,7 +37,8 @@ def forecast(
     paying = (p for p in times if seconds((p + 1) // 2) >= LEAST_GAIN * times[p])
     ranks = ranks or max(paying, default=1)
     scratch, fullest = job.scratch_bytes(ranks)
-    staged = 0 if job.shared or job.in_memory else shape.bytes_in(shape.n)  # by rank 0
+    staged = shape.bytes_in(shape.n) * job.staged
+    parsers, path = ranks if job.shared else 1, job.on(site, ranks, threads)
     same_run = f"--capacity {job.plan.capacity}"
     if is_large(shape.n, job.task.k) or not job.rounds_are_known:
         same_run = f"--algorithm {job.method} {same_run}"
@@ -62,16 +63,20 @@ def forecast(
         "guarantee": job.guarantee,
         "peak_rss_bytes": job.plan.peak_bytes,
         "scratch_bytes": scratch + staged,
-        "scratch_bytes_per_rank": fullest + staged,
+        "scratch_bytes_per_rank": fullest + staged // parsers,
+        "sent_bytes": path.sent_bytes(),
+        "cpu_seconds": path.cpu_seconds(rates),
         "most_ranks": most,
         "ranks": ranks,
         "threads": threads,
-        "read_in_place": job.shared,
+        "read_in_place": job.shared and not job.staged,
+        "read_by_all": job.shared,
         "storage": "cached" if site is CACHED else "parallel",
         "basis": "pilot" if pilot else "fitted" if job.steady else "rough",
         "terms_without_cost_model": job.terms_without_cost_model,
         "seconds": times[ranks],
-        "phases": job.on(site, ranks, threads).seconds(rates),
+        "phases": path.seconds(rates),
+        "efficiency": times[1] / ranks / times[ranks],
         "times": [{"ranks": count, "seconds": each} for count, each in times.items()],
         "faster": _faster(facts, settings, job, lambda other: seconds(ranks, other)),
         "same_run": same_run,

@@ -34,6 +34,7 @@ class DataFacts:
     reader_bytes: int = READING_BYTES
     in_memory: bool = False
     shared: bool = True
+    staged: bool = False
     opening_seconds: float = 0.0
     others: dict[str, Shape] = field(default_factory=dict)  # see `Inputs`
 
@@ -44,10 +45,11 @@ class DataFacts:
         with ExitStack() as stack:
             inputs = open_inputs(Communicator(), data, settings, Console(False, warns=True), stack)
         source, parsing = inputs.source, time.perf_counter() - started
+        staged = not (source.shared or source.in_memory)
+        shared = source.shared or (staged and source.dataset.origin.parsed_in_shares)
         return cls(
             source.shape, inputs.points.shape, len(inputs.initial), tuple(inputs.groups),
-            inputs.reader_bytes, source.in_memory, source.shared, 0 if source.shared else parsing,
-            inputs.shapes,
+            inputs.reader_bytes, source.in_memory, shared, staged, parsing * staged, inputs.shapes,
         )  # fmt: skip
 
 
@@ -77,6 +79,7 @@ def workload_of(facts: DataFacts, settings: Settings, rounds: int | None = None)
         method=method.name,
         in_memory=facts.in_memory,
         shared=facts.shared,
+        staged=facts.staged,
         opening_seconds=facts.opening_seconds,
     )
 

@@ -22,6 +22,8 @@ from mpisub.rows import Shape
 
 PHASES = ("start", "read", "shuffle", "kernel", "gather", "rank 0", "scoring")
 SECONDS = "seconds"  # the rate of a charge that is a time already
+PARSING = "parsing seconds"  # the same, but the processor is busy
+SENT = "sent byte"  # its time is in other charges
 COLLECTIVES_PER_WAVE = 10
 MOST_COUNTED_ROUNDS = 50
 POSITION_BYTES = 8  # that travel with each row
@@ -40,7 +42,8 @@ class Workload(ABC):
     method: str = ""  # its name
     in_memory: bool = False
     shared: bool = True  # all ranks can read the file
-    opening_seconds: float = 0.0  # rank 0 parses a file that cannot be read in place
+    staged: bool = False  # it is parsed into scratch first: by all ranks if shared, else by rank 0
+    opening_seconds: float = 0.0  # for that, on one rank
 
     rounds_are_known: ClassVar[bool] = False  # else they are usual ones, and depend on the data
 
@@ -140,9 +143,17 @@ class CriticalPath:
             totals[charge.phase] += charge.units * rates[charge.rate]
         return totals
 
+    def cpu_seconds(self, rates: Mapping[str, float] = RATES) -> float:
+        """The predicted time without the waits for the network and the disks."""
+        return sum(each.units * rates[each.rate] for each in self.charges() if each.rate != SECONDS)
+
+    def sent_bytes(self) -> int:
+        return round(sum(each.units for each in self.charges() if each.rate == SENT))
+
     def _around_rounds(self) -> Work:
         yield "start", {"start": 1, "kernel load": 1}
-        yield "rank 0", {SECONDS: self.job.opening_seconds}
+        parsers = self.ranks if self.job.shared else 1
+        yield "read" if parsers > 1 else "rank 0", {PARSING: self.job.opening_seconds / parsers}
         yield self.read(self.job.shape.n, self.ranks)  # the survey
         yield from self.job.around_rounds(self)
 
@@ -150,12 +161,14 @@ class CriticalPath:
         """A sequential pass. Of a file that only rank 0 has, it reads for all."""
         size = rows * self.job.row_bytes
         if not self.job.shared:
-            return "rank 0", {"read byte": size, SECONDS: self._dealing(rows, readers)}
+            return "rank 0", {"read byte": size} | self._dealing(rows, readers)
         waiting = self.site.streaming(size, readers, self.threads)
         return "read", {"read byte": size / readers, SECONDS: waiting}
 
-    def _dealing(self, rows: float, ranks: int, messages: float = 0) -> float:
-        return self.site.dealing(rows * (self.job.row_bytes + POSITION_BYTES), ranks, messages)
+    def _dealing(self, rows: float, ranks: int, messages: float = 0) -> Units:
+        size = rows * self.job.row_bytes
+        waiting = self.site.dealing(size + rows * POSITION_BYTES, ranks, messages)
+        return {SECONDS: waiting, SENT: size * (1 - 1 / ranks)}
 
     def scattered(self, rows: float, readers: int, sweeps: float = 1) -> Units:
         """Rows from all over the file, in ``sweeps`` sorted lists. Near rows share one read."""
@@ -186,10 +199,7 @@ class CriticalPath:
         messages = self.waves(each) * active
         size = each.items * self.job.row_bytes * (active > 1)
         yield "rank 0", self.scattered(each.items, 1, sweeps=messages)
-        yield (
-            "rank 0",
-            {"shuffled byte": size, SECONDS: self._dealing(each.items, active, messages)},
-        )
+        yield "rank 0", {"shuffled byte": size} | self._dealing(each.items, active, messages)
 
     def gather(self, each: PlannedRound) -> Work:
         active, waves = min(self.ranks, each.machines), self.waves(each)
@@ -198,28 +208,30 @@ class CriticalPath:
         yield "gather", {"wave": waves, SECONDS: waiting}
         yield "rank 0", {"sorted id": each.survivors}
 
-    def shuffle(self, each: PlannedRound, beside: int = POSITION_BYTES) -> Work:
-        """All ranks read and send; those with a machine receive and write.
-
-        ``beside`` is the number of bytes that travel with each row.
-        """
-        job, site, ranks = self.job, self.site, self.ranks
-        active, waves = min(ranks, each.machines), self.waves(each)
-        if each.items == job.shape.n:
-            yield self.read(each.items, ranks)
-        elif job.shared:
-            yield "read", self.scattered(each.items, ranks)
+    def shuffle(self, each: PlannedRound) -> Work:
+        """All ranks read the round's rows from the file, and exchange them."""
+        if each.items == self.job.shape.n:
+            yield self.read(each.items, self.ranks)
+        elif self.job.shared:
+            yield "read", self.scattered(each.items, self.ranks)
         else:
             yield "rank 0", self.scattered(each.items, 1)
-            yield "rank 0", {SECONDS: self._dealing(each.items, ranks)}
+            yield "rank 0", self._dealing(each.items, self.ranks)
+        yield self.exchange(each)
+
+    def exchange(self, each: PlannedRound, extra_bytes: int = 0) -> tuple[str, Units]:
+        """All ranks send; those with a machine receive and write."""
+        job, site, ranks = self.job, self.site, self.ranks
+        active, waves = min(ranks, each.machines), self.waves(each)
         received = each.items / active
         turns = math.ceil(received / job.plan.buffer_rows(job.shape))
-        size = received * job.row_bytes
+        size = received * (job.row_bytes + extra_bytes)
         travelling = size * (ranks > 1)
         waiting = site.through_scratch(size, active, self.threads)
-        waiting += site.exchanging(size + received * beside, ranks, active, self.threads)
+        waiting += site.exchanging(size + received * POSITION_BYTES, ranks, active, self.threads)
         waiting += 3 * turns * (ranks - 1) * site.message_latency
-        yield "shuffle", {
+        return "shuffle", {
+            SENT: size * active / ranks * (1 - 1 / ranks),
             "shuffled row": received + each.items / ranks * (ranks > 1),  # by wave, and by rank
             "shuffled byte": size + travelling,
             "piece": turns * waves,

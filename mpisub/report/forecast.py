@@ -61,6 +61,8 @@ def _needs(plan: dict[str, Any]) -> str:
         "guarantee": guarantee,
         "memory": f"at most {size_text(plan['peak_rss_bytes'])} per rank of {threads}",
         "scratch": scratch,
+        "busiest": f"predicted to compute for {duration(plan['cpu_seconds'])}"
+        + f" and to send {size_text(plan['sent_bytes'])}" * (plan["sent_bytes"] > 0),
         "ranks": f"up to {plan['most_ranks']:,} can help",
     }
     return "\n".join(f"{name + ':':<11}{text}" for name, text in lines.items())
@@ -79,7 +81,8 @@ def _times(plan: dict[str, Any]) -> str:
     shares = ", ".join(f"{name} {s / total:.0%}" for name, s in phases if s >= 0.01 * total)
     lines = [
         aligned(["ranks", "predicted time", "efficiency"], rows),
-        f"On {plan['ranks']:,} rank{'s' * (plan['ranks'] > 1)}: {duration(total)} ({shares}),",
+        f"On {plan['ranks']:,} rank{'s' * (plan['ranks'] > 1)}: {duration(total)} at "
+        f"{plan['efficiency']:.0%} efficiency ({shares}),",
         f"with the data {_STORAGES[plan['storage']]},",
         _BASES[plan["basis"]] + ".",
     ]
@@ -90,6 +93,6 @@ def _times(plan: dict[str, Any]) -> str:
             f"--capacity {faster['capacity']} would take {duration(faster['seconds'])}, "
             f"in {faster['rounds']} rounds."
         )
-    if not plan["read_in_place"] and plan["phases"]["rank 0"] > 0.2 * total and total > 10:
+    if not plan["read_by_all"] and plan["phases"]["rank 0"] > 0.2 * total and total > 10:
         lines.append("Rank 0 alone parses and reads this file; `mpisub convert` lets all read it.")
     return "\n".join(lines)

@@ -23,9 +23,10 @@ DEFAULT_CAPACITY = 2**16
 LEAST_CAPACITY = 64
 NEIGHBOURS = 2**22  # that a machine lists for --certify, for all its rows together
 
+_SAMPLE_PER_MACHINE = 200  # rows
+_LEAST_SAMPLE = 4096
 _PER_ROW = 280  # bytes beside a machine's features: costs and owners in copies, and indices
-_PER_PICK = 88  # bytes on rank 0, while it writes the result
-_PER_SCORED_PICK = 64  # positions and gains, in two orders
+_PER_PICK = 64  # bytes, for exact scores and to write the result; a selection needs 32 on rank 0
 _PER_ID = 100  # bytes of a pick's id, as a Python object
 
 
@@ -40,6 +41,12 @@ def rows_used(n: int, k: int, capacity: int) -> int:
     is uniform, so it can miss a row of great weight.
     """
     return min(n, part_size(capacity) * max(k, 8) // 8)
+
+
+def sample_size(count: int, capacity: int) -> int:
+    """The rows to which the top of the cut is fitted."""
+    wanted = max(_LEAST_SAMPLE, _SAMPLE_PER_MACHINE * count // capacity)
+    return min(count, wanted, max(capacity, 2 * count // capacity))
 
 
 class Regroupings(NamedTuple):
@@ -79,7 +86,7 @@ class LocalMemoryModel(MemoryModel):
         selecting = machine + workers * (in_part + cutting)
         index = 13 * (min(INDEX_VALUES, self.k * d) + 64 * d)
         searching = index + workers * (2 * index + BLOCK_COPIES * BLOCK_BYTES + 6 * MIB)
-        scoring = max(5 * index, searching) + _PER_SCORED_PICK * self.k
+        scoring = max(5 * index, searching) + _PER_PICK * self.k
         writing = (_PER_PICK + _PER_ID * self.ids) * self.k
         certifying = self.certifying * (selecting + scoring + 14 * NEIGHBOURS + 32 * MIB)
         return (

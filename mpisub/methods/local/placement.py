@@ -12,20 +12,13 @@ from mpisub.cluster.buffers import no_rows
 from mpisub.cluster.passes import own_share
 from mpisub.data.store import spans
 from mpisub.methods.local.machines import Machine, Machines, with_weights_only
+from mpisub.methods.local.memory import sample_size
 from mpisub.neighbours.cut import Node, kmeans_tree, leaves_of, packed
 from mpisub.partition import next_places
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 from mpisub.seeds import Purpose, in_subset, random_subset, random_words
-
-_SAMPLE_PER_MACHINE = 200  # rows
-_LEAST_SAMPLE = 4096
-
-
-def sample_size(count: int, capacity: int) -> int:
-    wanted = max(_LEAST_SAMPLE, _SAMPLE_PER_MACHINE * count // capacity)
-    return min(count, wanted, max(capacity, 2 * count // capacity))
 
 
 def _tree(run: Run, sample: Rows, count: int) -> tuple[Node | int, int]:

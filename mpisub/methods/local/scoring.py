@@ -38,9 +38,15 @@ def scores_of_clusters(run: Run, clusters: Clustering, exact: bool) -> Scores:
     else:
         scores = _estimated(shape.n, served, positions, clusters)
     del picks, clusters
-    order = np.argsort(-scores.gains, kind="stable")
-    scores = replace(scores, positions=positions[order], gains=scores.gains[order])
+    _sort_by_falling_gain(scores.positions, scores.gains)
     return _with_random_loss(run, scores)
+
+
+def _sort_by_falling_gain(positions: np.ndarray, gains: np.ndarray) -> None:
+    """In place, since these are rank 0's largest arrays."""
+    order = np.argsort(np.negative(gains, out=gains), kind="stable")
+    positions[:] = positions[order]
+    np.negative(gains[order], out=gains)
 
 
 def _with_random_loss(run: Run, scores: Scores) -> Scores:
@@ -85,7 +91,8 @@ def _estimated(n: int, served: Matches, positions: np.ndarray, clusters: Cluster
     loss = max(0.0, clusters.mean_cost + float((served.costs - clusters.costs).mean()))
     unit = float(np.abs(extra).max()) or 1.0  # the squares might overflow
     error = unit * float((extra / unit).std(ddof=1)) * ((1 - count / n) / count) ** 0.5
-    gains = clusters.by_pick * (value / (clusters.by_pick.sum() or 1.0))
+    gains = clusters.by_pick
+    gains *= value / (gains.sum() or 1.0)
     value = float(gains.sum())
     # An error of 0 would claim that the value is exact.
     return Scores(positions, gains, value, error=max(error, 1e-7 * loss, 1e-300), loss=loss)

@@ -7,7 +7,7 @@ from typing import ClassVar
 from mpisub.objectives.support.protocols import CostModel, HasCostModel
 from mpisub.plan.rounds import PlannedRound, shuffles, tree_guarantee
 from mpisub.plan.task import sample_size
-from mpisub.plan.time_model import SECONDS, CriticalPath, Units, Work, Workload
+from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Units, Work, Workload
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,8 @@ class TreeWorkload(Workload):
         if sample:
             yield "rank 0", path.scattered(sample, 1)
             yield "rank 0", {"sample": 1, "sample value": sample * d}
-            yield "rank 0", {SECONDS: 4 * sample * d * (path.ranks > 1) / path.site.network}
+            broadcast = 4 * sample * d * (path.ranks > 1)
+            yield "rank 0", {SENT: broadcast, SECONDS: broadcast / path.site.network}
         if scored:
             yield path.read(scored, path.ranks)
         cores = path.ranks * self.plan.workers
