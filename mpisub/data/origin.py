@@ -30,6 +30,7 @@ class Origin:
         for path in {getattr(each, "archive", each) for each in self.paths}:
             if os.path.isfile(path) and os.path.samefile(path, output):
                 raise InputError(f"{option} {output} would overwrite the input; name another file")
+
     @property
     def parsed_in_shares(self) -> bool:
         """Whether several ranks would share the parsing, if they all saw the files."""

@@ -81,12 +81,19 @@ def unread_options(options: ObjectiveOptions) -> dict[str, str]:
             reasons[each.name] = f"it is for {' or '.join(readers)}"
     if not _has_width(options, names):
         reasons["bandwidth"] = "it is for a kernel other than linear, and for gaussian similarity"
+    if set(names) == {"score"} and len(terms_of(options.objective)) == 1:
+        reasons["normalize"] = "it changes the features, and this objective reads only the score"
     by_distance = {"exemplar", "logdet"} | {entry.objective for entry in METHODS.values()}
     if options.similarity == "cosine" and set(names) & by_distance and not compares(options):
         reasons["similarity"] = (
             "the distances are Euclidean. For angles, scale the rows to length 1 first"
         )
     return reasons
+
+
+def has_automatic_width(options: ObjectiveOptions) -> bool:
+    names = [term for term, _ in terms_of(options.objective) if is_builtin(term)]
+    return options.bandwidth == "auto" and _has_width(options, names)
 
 
 def compares(options: ObjectiveOptions) -> bool:

@@ -20,7 +20,7 @@ from mpisub.job.checks import check_settings, final_objective
 from mpisub.job.inputs.other_data import given_data
 from mpisub.methods.auto import method_asked_for, own_method
 from mpisub.normalize import Moments, Normalizer, normalized_shape
-from mpisub.objectives import build_objective
+from mpisub.objectives import build_objective, has_automatic_width
 from mpisub.objectives.support.base import GroundSet, Objective, Points
 from mpisub.objectives.support.distances import median_distance
 from mpisub.objectives.support.protocols import MaxOfBenefits
@@ -139,20 +139,13 @@ class RowStream:
             keywords["represent"] = normalize(self._points.sample).features
             keywords["sample_weight"] = self._points.weights if self.weighted else None
             keywords["eval_sample"] = "all"
-        if self._has_automatic_bandwidth():
+        if has_automatic_width(settings.objective):
             keywords["bandwidth"] = self._median_distance()
         if "redundancy" in options_read(settings):  # graph cut divides it by the number of rows
             keywords["redundancy"] *= len(buffer) / self.reservoir.seen
         if (allowed := settings.constraint.constraint) is not None:
             keywords["constraint"] = lambda rows: allowed(buffer.positions[rows].tolist())
         return commands.select(Communicator(None), normalize(buffer).features, keywords | changes)
-
-    def _has_automatic_bandwidth(self) -> bool:
-        options, read = self.settings.objective, options_read(self.settings)
-        return options.bandwidth == "auto" and (
-            ("kernel" in read and options.kernel != "linear")
-            or ("similarity" in read and options.similarity == "gaussian")
-        )
 
     def _median_distance(self) -> float:
         """In the reservoir, because the buffer's survivors lie further apart than most rows."""

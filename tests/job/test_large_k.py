@@ -72,8 +72,8 @@ def test_a_plan_of_local_needs_little_memory_for_a_million_picks():
     assert (plan["k"], plan["guarantee"], plan["exact"]) == (10**6, None, False)
     assert plan["capacity"] < 10**5 and plan["scratch_bytes"] > 10**7 * 32 * 4
     assert "--algorithm local --capacity" in plan_text(plan)
-    tenth = planned(10**6, 32, plan["ranks"], k="10%")
-    assert 3 * tenth["seconds"] < plan["seconds"] < 13 * tenth["seconds"]
+    whole, tenth = (planned(n, 32, 2, k="10%") for n in (10**7, 10**6))
+    assert 8 * tenth["seconds"] < whole["seconds"] < 13 * tenth["seconds"]
 
 
 @pytest.mark.parametrize(

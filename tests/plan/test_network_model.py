@@ -18,8 +18,7 @@ from mpisub.settings import Settings
         (240_000, 64, {"k": 50, "objective": "logdet"}, True, 31),
         (4_000_000, 32, {"k": 50, "objective": "logdet"}, True, 136),
         (1_000_000, 128, {"k": 20}, False, 916),
-        # Both directions, less the shuffle's 67 MB, which cross in both at once.
-        (600_000, 8, {"k": 60_000}, True, 326 - 67),
+        (600_000, 8, {"k": 60_000}, False, 61),  # in both directions
     ],
 )
 def test_two_hosts_are_charged_for_the_bytes_that_cross(n, d, keywords, shared, megabytes):

@@ -13,6 +13,8 @@ from mpisub.solution import Answer
 
 
 class GreeDi(GreedyMethod):
+    draws = False
+
     def requirements(self, task: Task) -> Requirements:
         return Requirements(capacity=two_round_capacity(task.shape.n, task.k))
 

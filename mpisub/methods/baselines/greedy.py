@@ -22,6 +22,8 @@ LEAST_HORIZON = 32  # steps that a guess looks ahead; more when the last one wen
 
 
 class Greedy(GreedyMethod):
+    draws = False
+
     def requirements(self, task: Task) -> Requirements:
         n, objective = task.shape.n, task.objective
         if self.optimizer != "lazy" and (self.capacity or n) < n:

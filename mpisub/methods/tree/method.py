@@ -13,6 +13,7 @@ from mpisub.methods.base import LEAST_INDEXED, Method
 from mpisub.methods.tree.memory import Requirements, TreeMemoryModel, memory_model
 from mpisub.methods.tree.sizing import grown_sample, with_small_samples
 from mpisub.methods.tree.workload import TreeWorkload
+from mpisub.objectives import has_automatic_width
 from mpisub.objectives.support.base import Objective
 from mpisub.plan.memory import Plan
 from mpisub.plan.rounds import plan_rounds
@@ -40,6 +41,7 @@ class GreedyMethod(Method):
     serves: ClassVar[tuple[str, ...]] = (*OTHER_ROWS, "sample_weight", *CONSTRAINTS)
     least_indexed = LEAST_INDEXED
     on_whole_machines: ClassVar[bool] = True  # each machine runs the optimizer to its end
+    draws: ClassVar[bool] = True  # its parts or its rows, at random
 
     @abstractmethod
     def search(self, run: Run) -> Answer:
@@ -72,6 +74,9 @@ class GreedyMethod(Method):
             del reasons["epsilon"]
         if not any(term.sampled or term.draws_own_sample for term, _ in task.objective.terms):
             reasons["eval_sample"] = "this objective is computed exactly, without a sample"
+            drawing = self.draws or self.refine or self.optimizer in ("stochastic", "random-greedy")
+            if not (drawing or has_automatic_width(task.objective.options)):
+                reasons["seed"] = f"--algorithm {self.name} draws nothing for this objective"
         return reasons
 
     def _model(self, task: Task, eval_sample: int | str | None) -> TreeMemoryModel:
