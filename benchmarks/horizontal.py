@@ -1,9 +1,10 @@
 """Whether any rank does more than its share, from .npy, Parquet shards and CSV.
 
-work   The work speed-up: one rank's CPU time divided by that of the busiest of many. It leaves out
-       the network and all waiting, so it is a bound, and a few cores can measure it.
-weak   How the busiest rank's CPU time, scratch and memory grow with the ranks and the rows.
-clock  Two ranks against one, by the clock. It needs two idle cores.
+work     The work speed-up: one rank's CPU time divided by that of the busiest of many. It leaves
+         out the network and all waiting, so it is a bound, and a few cores can measure it.
+weak     How the busiest rank's CPU time, scratch and memory grow with the ranks and the rows.
+classes  Many small classes against the plain run, on one rank. Give it --rows 200000.
+clock    Two ranks against one, by the clock. It needs two idle cores.
 
 The three inputs hold the same generated numbers. Each launch first runs on a small sample, which
 loads libraries and kernels.
@@ -196,8 +197,20 @@ def plan(options: argparse.Namespace, name: str) -> None:
             print(f"    {key}: {value / measured:.2f} = {value:.4g} ÷ {measured:.4g}{missed}")
 
 
+def classes(options: argparse.Namespace, name: str) -> None:
+    n, sides = options.rows, {}
+    for method in ("classes", "local"):
+        sides[method] = launched(
+            argparse.Namespace(**vars(options) | {"method": method}), name, n, 1
+        )
+    report(
+        f"{n // CLASS_ROWS:,} classes of {CLASS_ROWS} rows from {name}: CPU time ÷ that of the "
+        "plain run", busiest(sides["classes"]), busiest(sides["local"]), most=2,
+    )  # fmt: skip
+
+
 def main() -> None:
-    studies = {study.__name__: study for study in (work, weak, clock, plan)}
+    studies = {study.__name__: study for study in (work, weak, classes, clock, plan)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -60,6 +60,20 @@ def test_a_class_gets_what_its_own_run_gives(options, few_rows_are_many):
     assert (result.rounds[0].items, result.rounds[0].oracle_calls) == (len(CLASSES), calls)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "ranks", "together"),
+    [
+        ([60_000] * 10, 16, 0),
+        ([1_000_000] * 2, 16, 2),
+        ([10] * 500 + [900_000], 4, 1),
+        ([5_000_000] * 4, 4, 4),
+        ([9000, 8000], 1, 1),
+    ],
+)
+def test_only_classes_that_repay_it_run_on_all_ranks(sizes, ranks, together):
+    assert np.count_nonzero(~layout.runs_alone(np.array(sizes), ranks)) == together
+
+
 def small_classes(kind, random):
     sizes = random.integers(1, 68, 80)
     points = random.normal(size=(sizes.sum(), 3 if kind == "ties" else 24))

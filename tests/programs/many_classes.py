@@ -14,6 +14,7 @@ warnings.simplefilter("ignore")
 if len(sys.argv) > 2:  # so that large classes run together, and lie in scratch
     from mpisub.job.classes import labels, layout
 
+    layout.MOST_ALONE = 80
     layout.ALWAYS_ALONE, layout._LEAST_BATCH, layout._WAVE_BYTES, labels.BLOCK = 30, 20, 3000, 64
 
 random = np.random.default_rng(0)

@@ -1,5 +1,6 @@
 """The classes' sizes, and their shares of k."""
 
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -100,12 +101,14 @@ def _apportioned(k: int, weights: np.ndarray) -> np.ndarray:
         if small.sum() == free.sum():  # by rounding alone
             break
         free &= ~small  # these keep their one pick, and the others share the rest
-    left, exact = k - int(np.sum(~free)), [*map(Fraction, weights[free].tolist())]
-    total = sum(exact)
+    distinct, which, counts = np.unique(weights[free], return_inverse=True, return_counts=True)
+    left, exact = k - int(np.sum(~free)), [*map(Fraction, distinct.tolist())]
+    total = sum(map(operator.mul, exact, counts.tolist()))
     wholes, remainders = zip(*(divmod(left * weight, total) for weight in exact), strict=True)
-    shares[free] = wholes
-    order = sorted(range(len(wholes)), key=lambda at: -remainders[at])
-    shares[np.flatnonzero(free)[order[: left - sum(wholes)]]] += 1
+    places = {each: place for place, each in enumerate(sorted(set(remainders), reverse=True))}
+    order = np.argsort(np.array([places[each] for each in remainders])[which], kind="stable")
+    shares[free] = np.array(wholes)[which]
+    shares[np.flatnonzero(free)[order[: left - shares[free].sum()]]] += 1
     return shares.clip(min=1)
 
 

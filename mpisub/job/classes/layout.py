@@ -28,19 +28,34 @@ from mpisub.rows import Rows, concatenate
 from mpisub.runtime.checkpoint import Journal
 from mpisub.runtime.run import Run
 
-ALWAYS_ALONE = 2**13  # rows; so few are not worth the ranks' messages
-MOST_ALONE = 2**20  # rows; a class that runs alone is saved only when it is done
+ALWAYS_ALONE = 2**13  # rows; so few are not worth messages, or records in a checkpoint
+MOST_ALONE = 2**22  # rows; a class that runs alone is saved only when it is done
 _BATCHES, _LEAST_BATCH = 1024, 1024  # about so many, of at least so many rows
 _WAVE_BYTES = CLASSES_BYTES // 5  # a wave as read and sorted, and a class in pieces and joined
 _TOGETHER = -1  # in place of a batch's number
 
 
+def runs_alone(sizes: np.ndarray, ranks: int) -> np.ndarray:
+    """For each class. As many of the largest run together as leave the busiest rank the least."""
+    if ranks == 1:
+        return sizes <= ALWAYS_ALONE
+    order = np.argsort(-sizes, kind="stable")
+    largest_left = np.append(sizes[order], 0)
+    before = largest_left.cumsum() - largest_left
+    serial = 4 * ALWAYS_ALONE  # rank 0's own part of a run takes about as long as so many rows
+    busiest = serial * np.arange(len(before)) + before / ranks
+    busiest += np.maximum(largest_left, (sizes.sum() - before) / ranks)
+    busiest[largest_left > MOST_ALONE] = np.inf
+    alone = np.ones(len(sizes), bool)
+    alone[order[: busiest.argmin()]] = False
+    return alone
+
+
 def _batches(sizes: np.ndarray, ranks: int) -> np.ndarray:
-    """Each class's. A class runs alone unless it has more than one rank's share of the rows."""
-    share = int(sizes.sum()) // ranks if ranks > 1 else 0
-    alone = sizes <= max(ALWAYS_ALONE, min(share, MOST_ALONE))
+    """Each class's."""
+    alone = runs_alone(sizes, ranks)
     rows = sizes[alone]
-    step = max(_LEAST_BATCH, min(int(rows.sum()) // _BATCHES, MOST_ALONE))
+    step = max(_LEAST_BATCH, min(int(rows.sum()) // _BATCHES, MOST_ALONE // 4))
     batches = np.full(len(sizes), _TOGETHER)
     batches[alone] = np.unique((rows.cumsum() - rows) // step, return_inverse=True)[1]
     return batches
