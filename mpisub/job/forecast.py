@@ -61,6 +61,7 @@ def forecast(
         "exact": job.rounds_are_known and not (job.task.constraint or facts.given),
         "usual_rounds": not job.rounds_are_known,
         "guarantee": job.guarantee,
+        "guarantee_on": job.guarantee_on,
         "peak_rss_bytes": job.plan.peak_bytes,
         "scratch_bytes": scratch + staged,
         "scratch_bytes_per_rank": fullest + staged // parsers,

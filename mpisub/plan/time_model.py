@@ -46,6 +46,7 @@ class Workload(ABC):
     opening_seconds: float = 0.0  # for that, on one rank
 
     rounds_are_known: ClassVar[bool] = False  # else they are usual ones, and depend on the data
+    guarantee_on: ClassVar[str] = "value"
 
     @property
     def shape(self) -> Shape:

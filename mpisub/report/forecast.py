@@ -51,7 +51,9 @@ def plan_text(plan: dict[str, Any]) -> str:
 
 def _needs(plan: dict[str, Any]) -> str:
     guarantee, scratch = "none is proven for these settings", "none"
-    if plan["guarantee"] is not None:
+    if plan["guarantee"] is not None and plan["guarantee_on"] == "radius":
+        guarantee = f"the radius is at most {1 / plan['guarantee']:g} times the least possible"
+    elif plan["guarantee"] is not None:
         guarantee = f"{plan['guarantee']:.3g} of the optimum, in expectation"
     if plan["scratch_bytes"]:
         total, each = (size_text(plan[f"scratch_bytes{end}"]) for end in ("", "_per_rank"))

@@ -134,3 +134,11 @@ def test_bad_input_gets_one_line(arguments, cause):
     done = command("plan", *arguments.split(), check=False)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert cause in done.stderr
+
+
+def test_k_centers_plan_counts_the_passes_that_more_ranks_spare():
+    one, many = (planned(4_000_000, 32, ranks, k=5000, objective="k-center") for ranks in (1, 16))
+    kernel = [plan["phases"]["kernel"] for plan in (one, many)]
+    assert kernel[0] > 16 * kernel[1] and many["phases"]["rank 0"] < kernel[1]
+    assert one["sent_bytes"] == 0 and many["sent_bytes"] >= 5000 * 32 * 4
+    assert "the radius is at most 2 times the least" in plan_text(many)

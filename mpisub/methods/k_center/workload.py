@@ -11,11 +11,12 @@ from mpisub.methods.k_center.memory import FEW_COLUMNS, GUARANTEE, offered_rows
 from mpisub.plan.memory import INDEX_VALUES
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.task import Task
-from mpisub.plan.time_model import SECONDS, CriticalPath, Units, Work, Workload
+from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Units, Work, Workload
 from mpisub.rows import BLOCK_BYTES
 
 USUAL_K = 5000  # with fewer picks, there are fewer passes
-OFFERED_BYTES = 16  # beside a row's coordinates
+USUAL_SENT = 0.5  # the share of the offered rows that no other rank's rule out
+SQUARE_BYTES = 8  # that travel with an offered row
 
 
 def _repeats(task: Task, rows: float, held: float) -> float:
@@ -29,6 +30,13 @@ def _held(task: Task, ranks: int) -> int:
     """The rows of the busiest rank in a pass, which deals whole blocks."""
     n, block = task.shape.n, task.shape.rows_in(BLOCK_BYTES)
     return min(n, math.ceil(n / block / ranks) * block)
+
+
+def _lent(task: Task, ranks: int) -> float:
+    """The most rows that one rank has staged and another reads, since they lie in its block."""
+    n, block = task.shape.n, task.shape.rows_in(BLOCK_BYTES)
+    blocks = math.ceil(n / block)
+    return max(math.ceil(blocks * rank / ranks) * block - n * rank / ranks for rank in range(ranks))
 
 
 def _most_picks(task: Task, pool: int, ranks: int) -> float:
@@ -56,6 +64,8 @@ def usual_passes(task: Task, pool: int, count: int | None = None) -> list[Planne
 @dataclass(frozen=True)
 class TraversalWorkload(Workload):
     measured: bool = False  # its rounds are those of a run, and not the usual ones on one rank
+
+    guarantee_on = "radius"
 
     @property
     def most_ranks(self) -> int:
@@ -120,22 +130,20 @@ class TraversalWorkload(Workload):
         yield "kernel" if spread else "rank 0", self._in_pools(pool, passes, k)
         if pools > 1:
             yield from self._offers(path, pool * pools, passes, earlier)
+        if pools > 1 and self.staged:
+            reads = 3 + passes * (1 + pool / held)
+            yield "read", {SENT: reads * _lent(self.task, pools) * self.row_bytes}
 
     def _offers(self, path: CriticalPath, pooled: float, passes: int, earlier: float) -> Work:
         """Rank 0 picks among the ranks' farthest rows, and sends the picks to all."""
-        k, each = self.task.k, offered_rows(self.shape.d, self._pools(path))
-        offered = min(pooled, each * self._pools(path))
+        k, d, pools = self.task.k, self.values_per_row, self._pools(path)
+        offered = min(pooled, offered_rows(self.shape.d, pools) * pools)
         steps = 1.5 * _repeats(self.task, pooled, offered) + 4 * (passes - 1) + 3 * k / offered
-        row = self.row_bytes + OFFERED_BYTES / 2  # a row's position is counted already
-        yield (
-            "rank 0",
-            {
-                "traversed step": steps,
-                "traversed offered value": steps * offered * self.values_per_row,
-            },
-        )
-        waiting = path.site.dealing(steps * offered * row, path.ranks, steps * path.ranks)
-        yield "gather", {SECONDS: waiting}
+        yield "rank 0", {"traversed step": steps, "traversed offered value": steps * offered * d}
+        row = self.row_bytes + SQUARE_BYTES
+        gathered = USUAL_SENT * steps * offered * row
+        waiting = path.site.dealing(gathered, path.ranks, steps * path.ranks)
+        yield "gather", {SECONDS: waiting, SENT: max(gathered / pools, (k + earlier) * row)}
 
     def scratch_bytes(self, ranks: int) -> tuple[int, int]:
         """Each row's distance."""
