@@ -40,6 +40,33 @@ def runs_all_classes_together(first_step: str | None) -> bool:
     return first_step not in (None, "classes")
 
 
+READING = 2
+"""The rules by which files are read today. A checkpoint of release 0.1 or 0.2 names none."""
+
+LATER_FORMATS = ("fbin", "f16bin", "u8bin", "i8bin", "ply", "pcd", "off", "obj")
+"""Release 0.2 took such files for delimited text."""
+
+
+def earlier_checkpoint_d(identity: Mapping[str, Any] | None) -> int | None:
+    """The number of features of a checkpoint's run, if it read its data as release 0.2 did."""
+    match identity:
+        case {"data": [_, int(d), *_], **others} if "reading" not in others:
+            return d
+    return None
+
+
+def earlier_result_d(result: Any) -> int | None:
+    """The same of a `Result` or None. One that went on from such a checkpoint or result says so."""
+    if result and (result.picks_checksum is None or result.settings.get("read_as") == "0.2"):
+        return int(result.d)
+    return None
+
+
+def was_hidden(name: str) -> bool:
+    """Whether release 0.2 skipped this name in a folder. In a glob it skipped nothing."""
+    return name.startswith((".", "_")) and "=" not in name
+
+
 def saved_features(
     schema: Any, taken: Collection[int], d: int, unused_today: Callable[[], Collection[int]]
 ) -> list[int] | None:

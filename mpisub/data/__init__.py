@@ -44,7 +44,7 @@ def open_dataset(
     ``extras`` maps roles, such as ``cost``, ``group``, ``class`` and ``score``, to columns or to
     arrays with a value for each data row. With ``check``, a file that is read in place is searched
     for missing values now, and not left to the caller. ``saved_d`` is the number of features in a
-    checkpoint that is to be resumed, or in a result that is to be scored. With ``keep_missing``,
+    checkpoint or result of release 0.1 or 0.2, whose reading is then used. With ``keep_missing``,
     missing values stay as they are, whatever the options say. The ranks of ``team`` share the work.
     """
     from mpisub.data.columns import only_columns

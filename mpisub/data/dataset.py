@@ -60,18 +60,19 @@ class Dataset:
     value_range: tuple[float, float] | None  # holds all values, if opening scanned them
     unseen: bool  # rank 0 has read it alone, because some rank does not see its files
     origin: Origin
+    read_as_before: bool  # by the rules of release 0.2, to match its checkpoint or result
     overhead: int  # bound on the bytes that opening and reading add to a rank's peak
 
     def __init__(
         self, table: Table, request: Request, arrays: Mapping[str, Any], check: bool
     ) -> None:
         self.name, self.kind, self.weighted = request.name, table.kind, table.weighted
-        self.origin = request.origin
+        self.origin, self.read_as_before = request.origin, bool(request.saved_d)
         self.roles = roles = request.roles(table.schema)
         self._slots = _feature_slots(table, roles, "score" in {*roles.extras, *arrays}, self.name)
         in_place = {type(backing) for backing in table.numbers.backings} == {File}
         deferred = in_place and request.options.missing == "error" and not (check or roles.extras)
-        ids = _row_ids(table, roles)
+        ids = None if request.saved_d else _row_ids(table, roles)  # release 0.2 went by order
         arrays = {
             role: each.for_rows(ids, self.name) if ids and isinstance(each, ValuesById) else each
             for role, each in arrays.items()

@@ -112,9 +112,10 @@ def _with_missing(role: str, array: np.ndarray, request: Request) -> tuple[Matri
             array = np.fromiter((_text(cell) or math.nan for cell in array), np.float64, len(array))
         except ValueError:
             raise InputError(f"{flag_of(role)} holds text; give numbers") from None
-    if role == "class" and array.dtype.kind in "OSUT" and _labels_can_be_missing(request):
+    if role == "class" and array.dtype.kind in "OSUT":
         empty = np.fromiter((not _text(cell).strip() for cell in array), bool, len(array))
-        return _Values(array), np.flatnonzero(empty)
+        if empty.any() and not _missing_labels_are_a_class(request):
+            return _Values(array), np.flatnonzero(empty)
     return _Values(array), np.flatnonzero(~np.isfinite(array) if array.dtype.kind == "f" else [])
 
 
@@ -176,6 +177,9 @@ def stage_categories(
     codes: dict[str, int] | np.ndarray
     if isinstance(next(iter(distinct)), str):
         codes = _codes(distinct)
+        if request.saved_d and (merged := _codes(distinct, by_value=True)) != codes:
+            request.as_before("labels of equal value, such as 1.1 and 1.10, are one")
+            codes = merged
         names = list({code: cell for cell, code in codes.items()}.values())
     else:
         codes = np.array(sorted(distinct))
@@ -194,14 +198,16 @@ def _coded(blocks: Blocks, codes: Any, request: Request, share: range) -> Matrix
     return writer.matrix()
 
 
-def _codes(cells: set[str]) -> dict[str, int]:
+def _codes(cells: set[str], by_value: bool = False) -> dict[str, int]:
     """Each cell's code, ascending: by value if all are numbers.
 
-    1 and 1.0 are one label, as pandas writes either for it. 1.1, 1.10 and 01.1 are three.
+    1 and 1.0 are one label, as pandas writes either for it. 1.1, 1.10 and 01.1 are three,
+    unless only their value counts, as in release 0.2.
     """
     keys: dict[str, Any] = {cell: cell.strip() for cell in cells}
     if (values := _values_of(cells)) is not None:
-        keys = {cell: (values[cell], _ZERO_DECIMALS.sub("", keys[cell])) for cell in cells}
+        spelled = {cell: (values[cell], _ZERO_DECIMALS.sub("", keys[cell])) for cell in cells}
+        keys = values if by_value else spelled
     code_of = {key: code for code, key in enumerate(sorted(set(keys.values())))}
     return {cell: code_of[keys[cell]] for cell in sorted(cells, key=lambda c: (keys[c], c))}
 
@@ -220,15 +226,13 @@ def unlabelled_rows(table: Table, column: int, request: Request) -> np.ndarray:
 
     A mark such as NA is a label among other words, where it may be a country's code.
     """
-    if not _labels_can_be_missing(request):
-        return np.empty(0, np.int64)
     shares = table_shares(table, request)
     labels = distinct_values(partial(text_blocks, column, table), request, shares)
     marks = {label for label in labels if label.strip() in MISSING}
     if _values_of(labels - marks) is None:
         marks = {label for label in marks if not label.strip()}
     marks |= {label for label in labels if label.strip() in (request.options.na or ())}
-    if not marks:
+    if not marks or _missing_labels_are_a_class(request):
         return np.empty(0, np.int64)
     positions = np.concatenate(
         request.team.map(request, partial(_marked, table, column, marks), shares)
@@ -246,9 +250,11 @@ def unlabelled_rows(table: Table, column: int, request: Request) -> np.ndarray:
     )
 
 
-def _labels_can_be_missing(request: Request) -> bool:
-    """An earlier run that dropped nothing may be of release 0.2, where they made a class."""
-    return not request.saved_d or request.options.missing == "drop"
+def _missing_labels_are_a_class(request: Request) -> bool:
+    """They were in release 0.2. Ask only if there are any."""
+    if request.saved_d:
+        request.as_before("the rows without a label are a class")
+    return bool(request.saved_d)
 
 
 def _marked(

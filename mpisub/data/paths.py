@@ -5,12 +5,13 @@ import json
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from itertools import islice, takewhile
 from pathlib import PurePath
 from urllib.parse import unquote
 
+from mpisub.compat import was_hidden
 from mpisub.data.pipes import STANDARD_INPUT, copy_pipe, is_pipe
 from mpisub.data.reader import Request
 from mpisub.data.shard_names import absent_shards, joined_sets
@@ -36,10 +37,10 @@ def _is_hidden(name: str) -> bool:
     return marker or name.startswith(".") or name.lower().endswith(("._copying_", "_$folder$"))
 
 
-def shards_among(paths: Iterable[str]) -> list[str]:
+def shards_among(paths: Iterable[str], is_hidden: Callable[[str], bool] = _is_hidden) -> list[str]:
     """In natural order, without what is hidden or describes the data."""
     names = {path: os.path.basename(path).lower() for path in paths}
-    names = {p: n for p, n in names.items() if not _is_hidden(n) and n not in _HUGGING_FACE_NOTES}
+    names = {p: n for p, n in names.items() if not is_hidden(n) and n not in _HUGGING_FACE_NOTES}
     notes = {path for path, name in names.items() if name.startswith(("readme", "license"))}
     # license_plates.csv is data if its neighbours are CSV files too.
     kinds = {os.path.splitext(names[path])[1] for path in names.keys() - notes} - {"", ".txt"}
@@ -95,12 +96,21 @@ def _in_folder(top: str, request: Request) -> list[str]:
         if "dataset_info.json" in names:  # Hugging Face keeps the results of `map` beside the data
             names = [name for name in names if not re.fullmatch(r"cache-\w+\.arrow", name)]
         found += [os.path.join(folder, name) for name in names]
-    if not (shards := shards_among(found)):
+    shards = shards_among(found)
+    if request.saved_d:
+        shards = _as_before(shards_among(found, was_hidden), shards, request)
+    if not shards:
         raise InputError(f"the folder {top} holds no data files")
     _report_hidden(found, shards, request)
     for text in joined_sets(shards, top):
         request.guess(text)
     return shards
+
+
+def _as_before(earlier: list[str], today: Sequence[str], request: Request) -> list[str]:
+    if added := sorted(set(earlier) - set(today)):
+        request.as_before(f"the shards include {listing(added, 3)}")
+    return earlier
 
 
 def _report_hidden(found: Iterable[str], shards: Sequence[str], request: Request) -> None:
@@ -156,10 +166,13 @@ def _matches(pattern: str, request: Request) -> list[str]:
     paths = [path for path in matched if not os.path.isdir(path)]
     folders = [path for path in matched if os.path.isdir(path) and "**" not in pattern]
     folders = [folder for folder in folders if not _is_hidden(PurePath(folder).name)]
-    if not paths or (folders and all(_is_hidden(os.path.basename(path)) for path in paths)):
+    only_markers = not request.saved_d and all(_is_hidden(os.path.basename(p)) for p in paths)
+    if not paths or (folders and only_markers):
         return [path for folder in folders for path in _in_folder(folder, request)]
     if folders:
         request.guess(f"left out the folders that match too: {listing(folders)}")
+    if request.saved_d:
+        return _as_before(paths, _shards_matched(pattern, paths, request.blank()), request)
     return _shards_matched(pattern, paths, request)
 
 

@@ -66,7 +66,7 @@ class Request:
     options: ReadOptions
     extras: Mapping[str, str | int]
     scratch: Scratch
-    saved_d: int | None = None  # the number of features in the checkpoint that is resumed
+    saved_d: int | None = None  # set to read as release 0.2 did: the features of that earlier run
     once: bool = False  # the source is not opened again, so it may be a pipe
     format: str = ""  # as given or detected
     member: str | None = None  # the array named after a colon
@@ -119,6 +119,10 @@ class Request:
         """Report a guess that changes the answer. The user sees it even with --quiet."""
         if text not in self.notices:
             self.notices.append(text)
+
+    def as_before(self, text: str) -> None:
+        """Report a difference that `saved_d` makes."""
+        self.guess(f"to match the earlier run, {text}. A new run reads the data differently")
 
     def needs(self, count: int) -> None:
         self.working_bytes = max(self.working_bytes, count)

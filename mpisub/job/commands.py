@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpisub.cluster.communicator import Communicator
+from mpisub.compat import earlier_result_d
 from mpisub.data.dataset import Dataset
 from mpisub.errors import InputError
 from mpisub.job.checks import unread_notices
@@ -148,7 +149,7 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
             console.alert(notice)
         return choice
 
-    saved_d = None if earlier is None else earlier.d
+    saved_d = earlier_result_d(earlier)
     with started(comm, data, settings, choose, selects=False, saved_d=saved_d) as job:
         run, scored = job.run, partial(_scored, job.method)
 

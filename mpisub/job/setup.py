@@ -72,7 +72,7 @@ def started(
 ) -> Iterator[Job]:
     """Check all that can be checked, then let the method prepare.
 
-    ``saved_d`` is the number of features of a result whose rows are only scored.
+    ``saved_d`` is the number of features of a result of release 0.2 whose rows are only scored.
     """
     console = Console(comm.root and not settings.run.quiet, warns=comm.root)
     with ExitStack() as stack:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mpisub.compat import earlier_result_d
 from mpisub.data import ReadOptions, open_dataset, paths_in
 from mpisub.errors import InputError
 from mpisub.normalize import Moments, Normalizer, normalized_shape
@@ -36,7 +37,8 @@ def projection(result: Result, data: Any) -> Projection:
     mode, given = settings.task.normalize, {r: saved.get(n) for n, r in COLUMN_OPTIONS.items()}
     # An array is recorded by its type, and weights may have come from a result.
     columns = {r: c for r, c in given.items() if not re.fullmatch(r"None|<.*>|.*\.json", str(c))}
-    with closing(open_dataset(data, settings.read, extras=columns)) as dataset:
+    dataset = open_dataset(data, settings.read, extras=columns, saved_d=earlier_result_d(result))
+    with closing(dataset):
         n, d = dataset.shape.n, dataset.shape.d
         if (n, d) != (result.n, result.d):
             raise InputError(

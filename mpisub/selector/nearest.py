@@ -15,6 +15,7 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import reduce_blocks
 from mpisub.cluster.source import Source
 from mpisub.cluster.team import team_of
+from mpisub.compat import earlier_result_d
 from mpisub.data import open_dataset
 from mpisub.data.dataset import Dataset
 from mpisub.data.store import spans
@@ -92,8 +93,9 @@ class FittedPicks:
         def open_data() -> None:
             clean = missing == "error"  # the run has found no missing value
             opening = partial(
-                open_dataset, scratch=settings.run.scratch, keep_missing=clean, team=team
-            )
+                open_dataset, scratch=settings.run.scratch, saved_d=earlier_result_d(result),
+                keep_missing=clean, team=team,
+            )  # fmt: skip
             dataset = open_items(data, with_result_weights(settings), opening)
             opened.append(datasets.enter_context(closing(dataset)))
             if dataset.kind != "table":

@@ -1,5 +1,6 @@
 """What the input tests share."""
 
+import json
 from contextlib import closing
 
 import numpy as np
@@ -43,6 +44,14 @@ def everything(data):
 def load(source, **options):
     with opened(source, **options) as data:
         return everything(data)
+
+
+def as_of_an_earlier_release(checkpoint):
+    """Those did not name their rules of reading."""
+    path = checkpoint / "checkpoint.json"
+    saved = json.loads(path.read_text())
+    del saved["identity"]["reading"]
+    path.write_text(json.dumps(saved))
 
 
 def written(folder, content, name="data.txt"):

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from pyarrow import parquet
-from reading import NUMBERS, everything, load, opened, written
+from reading import NUMBERS, as_of_an_earlier_release, everything, load, opened, written
 from scipy import sparse
 
 import mpisub
@@ -120,6 +120,7 @@ def test_numbers_that_all_have_a_fixed_width_are_features(tmp_path):
 def test_a_run_that_took_codes_or_bits_for_numbers_resumes_so(tmp_path, cells):
     rows = np.column_stack([NUMBERS, [*map(float, cells)]])
     first = mpisub.select(rows, 3, normalize="columns", checkpoint=tmp_path / "saved")
+    as_of_an_earlier_release(tmp_path / "saved")
     pd.DataFrame(NAMED | {"area": cells}).to_csv(tmp_path / "x.csv", index=False)
     with pytest.warns(Notice, match="to match the earlier run, area is read as it was then"):
         again = mpisub.select(
@@ -242,7 +243,8 @@ def test_an_earlier_result_with_the_service_s_ids_still_finds_its_rows(tmp_path,
     result = mpisub.select(path, 3)
     earlier = replace(result, ids=[f"req{i}" for i in result.indices], picks_checksum=None)
     path.write_text("\n".join(map(json.dumps, reversed(rows))))
-    assert mpisub.score(path, earlier).ids == result.ids
+    assert mpisub.score(path, earlier).ids == earlier.ids
+    assert mpisub.select(path, 1, initial=earlier).initial_ids == result.ids
 
 
 @pytest.mark.parametrize("blank", ["\n", "\r\n", " \n", ",\n"])

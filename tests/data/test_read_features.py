@@ -1,12 +1,13 @@
 """The rule that chooses the features, vectors in one cell, and the notices of guesses."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from launch import mpisub as command
-from reading import NUMBERS, everything, load, opened, written
+from reading import NUMBERS, as_of_an_earlier_release, everything, load, opened, written
 from test_read_text import parser  # noqa: F401
 
 import mpisub
@@ -184,7 +185,7 @@ def test_a_guess_shows_once_under_quiet(tmp_path):
 def test_a_result_with_other_features_is_scored_on_those(tmp_path):
     """Release 0.1 took ``id`` as a feature, so its result is that of the bare numbers."""
     numbers = np.c_[np.arange(37), NUMBERS]
-    old = mpisub.select(numbers, 3)
+    old = replace(mpisub.select(numbers, 3), picks_checksum=None)
     pd.DataFrame(numbers, columns=["id", *"abcd"]).to_csv(tmp_path / "x.csv", index=False)
     assert mpisub.score(tmp_path / "x.csv", old).value == old.value
     with pytest.raises(InputError, match="5 features"):
@@ -217,6 +218,7 @@ def test_a_checkpoint_keeps_the_features_of_the_first_release(tmp_path, name, co
     numbers = np.column_stack([np.array(frame[column].tolist(), float) for column in then])
     options = {"capacity": 9, "checkpoint": tmp_path / "saved"}
     rows = mpisub.select(numbers, 3, **options).indices.tolist()
+    as_of_an_earlier_release(tmp_path / "saved")
     resumed = mpisub.select(path, 3, **options)
     assert resumed.indices.tolist() == rows
     assert f"the features are {', '.join(then)}, as they were then" in resumed.notices[0]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from types import ModuleType
 
+from mpisub.compat import LATER_FORMATS
 from mpisub.data.compression import (
     COMPRESSED_EXTENSIONS,
     ZSTD_BYTES,
@@ -33,6 +34,9 @@ def read_path(sources: Sequence[str], request: Request) -> Table:
         found = find_all_files(sources, request)
         paths = [each for path in found for each in _unzipped(path, request)]
         form = _choose(paths, request.options.format)
+        if request.saved_d and form.name in LATER_FORMATS and not request.options.format:
+            request.as_before(f"it is read as delimited text, and not as {form.name}")
+            form = FORMATS["csv"]
         request.format = form.name
         request.origin = Origin(
             form.name, paths, request.partitions, request.member, request.options,

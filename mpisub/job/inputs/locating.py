@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from mpisub.compat import earlier_result_d
 from mpisub.data.dataset import Dataset
 from mpisub.data.ids import RowIds
 from mpisub.data.reader import Request, Team
@@ -73,6 +74,12 @@ class Locator:
                     "are taken as row numbers, unless they stand in a column named id"
                 )
             return numbered
+        if numbered is not None and not counts.any() and self._is_of_this_data(rows):
+            self._alert(
+                f"{dataset.name} has none of the ids of {rows.name}, but seems to hold the same "
+                "rows, so they are taken by row number"
+            )
+            return numbered
         if absent := list(compress(rows.ids, counts == 0)):
             raise InputError(
                 f"{rows.name} has {counted(len(absent), 'id')} that no row in use of "
@@ -91,9 +98,8 @@ class Locator:
     def _ids_for(self, result: Result | None) -> RowIds | None:
         """Release 0.2 took the ids of JSON Lines from id or _id, even beside a custom_id."""
         dataset, schema = self._dataset, self._dataset.table.schema
-        earlier = result is not None and result.picks_checksum is None
         guessed = result is not None and result.settings.get("id_column") is None
-        if earlier and guessed and dataset.origin.format == "jsonl":
+        if earlier_result_d(result) and guessed and dataset.origin.format == "jsonl":
             for column in schema.texts:
                 if schema.names.get(column) in ("id", "_id"):
                     return RowIds(dataset.table, column)
@@ -117,9 +123,14 @@ class Locator:
         result, own = rows.result, self._dataset.origin.options.id_column
         if result is None or str(result.settings.get("id_column")) == str(own):
             return False
-        numbered = self._numbered(rows)
-        same_size = result.n == self._dataset.shape.n
-        return numbered is not None and same_size and holds_picks(self._dataset, numbered, result)
+        return self._is_of_this_data(rows)
+
+    def _is_of_this_data(self, rows: RowList) -> bool:
+        """Whether it is a result whose picks stand at its row numbers, whatever their ids are."""
+        result, numbered = rows.result, self._numbered(rows)
+        if result is None or numbered is None or result.n != self._dataset.shape.n:
+            return False
+        return holds_picks(self._dataset, numbered, result)
 
     def _by_number(self, rows: RowList) -> np.ndarray:
         dataset = self._dataset

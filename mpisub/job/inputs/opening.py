@@ -12,6 +12,7 @@ from mpisub import files
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.source import Source
 from mpisub.cluster.team import Ranks, team_of
+from mpisub.compat import earlier_checkpoint_d
 from mpisub.data import open_dataset, paths_in
 from mpisub.data.dataset import Dataset
 from mpisub.data.saving import RowSaver
@@ -21,7 +22,7 @@ from mpisub.job.inputs.arguments import own_parts
 from mpisub.job.inputs.locating import Locator
 from mpisub.job.inputs.other_data import check_features, given_data, open_items, open_other
 from mpisub.job.inputs.result_weights import ResultWeights, with_result_weights
-from mpisub.job.inputs.row_lists import row_lists
+from mpisub.job.inputs.row_lists import as_row_numbers, row_lists
 from mpisub.options import flag
 from mpisub.report.console import Console
 from mpisub.rows import Shape
@@ -37,6 +38,7 @@ class Inputs:
     initial: np.ndarray  # positions
     groups: list[str]
     reader_bytes: int
+    read_as_before: bool  # by the rules of release 0.2
     team: Ranks  # that has read the data
 
     @property
@@ -53,8 +55,12 @@ def open_inputs(
     stack: ExitStack,
     saved_d: int | None = None,
 ) -> Inputs:
-    """``saved_d`` is the number of features of a result that is to be scored."""
+    """``saved_d`` is the number of features of a result of release 0.2 that is to be scored."""
     run, task = settings.run, settings.task
+    resumed_d = None
+    if (folder := run.checkpoint) is not None:
+        resumed_d = comm.on_root(lambda: earlier_checkpoint_d(checkpoint.saved_identity(folder)))
+    saved_d = saved_d or resumed_d
     opened: dict[str, Dataset] = {}
     expect_bytes = check_scratch(comm, run.scratch, console)
 
@@ -77,8 +83,10 @@ def open_inputs(
         if is_path(data) and os.path.isfile(data):  # parsing it may already fill the memory
             expect_bytes(os.path.getsize(data))
         listed = row_lists(task.initial, "--initial", settings.read.id_column)
-        d, weighed = saved_d or _saved_d(run.checkpoint), with_result_weights(settings)
-        opening = partial(open_dataset, scratch=run.scratch, saved_d=d, team=team)
+        if resumed_d:
+            listed = [*map(as_row_numbers, listed)]
+        weighed = with_result_weights(settings)
+        opening = partial(open_dataset, scratch=run.scratch, saved_d=saved_d, team=team)
         add("data", items := open_items(data, weighed, opening))
         if run.save_rows is not None:
             for notice in RowSaver(items, run.save_rows, run.scratch, team).notices():
@@ -101,7 +109,7 @@ def open_inputs(
             console.say(f"not every rank sees {opened[name].name}, so rank 0 reads it for all")
     source = others.pop("data")
     points = others.get("represent" if settings.objective.relevance is None else "query", source)
-    return Inputs(source, others, points, initial, groups, overhead, team)
+    return Inputs(source, others, points, initial, groups, overhead, bool(saved_d), team)
 
 
 def _outputs(settings: Settings) -> dict[str, str]:
@@ -121,11 +129,3 @@ def _check_outputs(data: Any, settings: Settings) -> None:
         files.check_writable(path, option)
     if run.checkpoint is not None:
         checkpoint.check_folder(run.checkpoint)
-
-
-def _saved_d(folder: str | None) -> int | None:
-    """The number of features of the run that the checkpoint holds, if it holds one."""
-    match folder and checkpoint.saved_identity(folder):
-        case {"data": [_, int(d), *_]}:
-            return d
-    return None

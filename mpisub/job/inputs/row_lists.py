@@ -53,6 +53,11 @@ def row_lists(given: Any, what: str, id_column: str | int | None) -> list[RowLis
     return [_row_list(source, what, str(id_column or "id")) for source in sources]
 
 
+def as_row_numbers(rows: RowList) -> RowList:
+    """As release 0.2 took it, which did not go by id."""
+    return rows if rows.numbers is None else RowList(rows.name, rows.numbers)
+
+
 def _row_list(source: Any, what: str, id_name: str) -> RowList:
     if isinstance(source, RowList):
         return source

@@ -13,7 +13,7 @@ import numpy as np
 
 from mpisub import __version__
 from mpisub.cluster.world import library
-from mpisub.compat import name_in_checkpoints
+from mpisub.compat import READING, name_in_checkpoints
 from mpisub.data import paths_in
 from mpisub.job.inputs.opening import Inputs
 from mpisub.job.inputs.other_data import OTHER_DATA
@@ -75,6 +75,8 @@ def stored_settings(settings: Settings, run: Run, data: Any, on_sample: bool) ->
         "on_sample": on_sample,
         "versions": versions | {"mpi": library() if run.comm.size > 1 else None},
     }
+    if run.source.dataset.read_as_before:
+        facts["read_as"] = "0.2"
     plain: dict[str, Any] = json.loads(json.dumps(keywords | facts))
     return plain
 
@@ -97,6 +99,8 @@ def identity(
     keywords["algorithm"] = name_in_checkpoints(keywords["algorithm"])
     shape = inputs.source.shape
     facts: dict[str, Any] = {"data": [shape.n, shape.d, shape.dtype, checksums["data"]]}
+    if not inputs.read_as_before:
+        facts["reading"] = READING
     if plan.small_sample:
         facts["small_sample"] = plan.small_sample
     return facts | {

@@ -27,7 +27,7 @@ def common_vector(
     length, flat = first[-1], len(first) == 1
     if first[:-1] not in ((), (1,)) or length < 2:
         return None
-    if flat and (length > LONGEST or request.saved_d == 1):
+    if flat and length > LONGEST:
         return None
     dtypes = set()
     for header in map(header_of, paths):
@@ -39,6 +39,10 @@ def common_vector(
                 )
             return None
         dtypes.add(usable_dtype(header.dtype, header.name))
+    if request.saved_d:
+        if flat:
+            request.as_before("the files are joined as one column")
+        return None
     if flat:
         request.guess("read each file as one row; shards of one column need the shape (n, 1)")
     return Header(request.name, (1, length), np.result_type(*dtypes))

@@ -41,6 +41,7 @@ SAMPLE_ROWS = 64
 SAMPLE_BYTES = 2**22
 BATCH_VALUES = 2**16
 _NUMBERS = {float, int, bool, type(None)}
+_USUAL_IDS = ("id", "_id")
 # The key with which a batch service returns the user's id, and a key that it returns beside it.
 _BATCH_IDS = {"recordId": "modelOutput", "key": "response"}
 _COMMENT = re.compile(rb"\s*(#|//)")
@@ -75,7 +76,11 @@ def read(paths: Sequence[str], request: Request) -> Table:
     unused = request.roles(whole).unused
     unfit = ("text", "counts up", "beside a vector", PADDED)
     left_out = {whole.name(j): j for j in unused if unused[j] in unfit}
-    ids = [left_out[key] for key in _id_keys(whole.names.values(), left_out)]
+    keys = _id_keys(whole.names.values(), left_out)
+    if request.saved_d and keys and keys[0] not in _USUAL_IDS:
+        request.as_before(f"{keys[0]} does not give the ids")
+        keys = [key for key in keys if key in _USUAL_IDS]
+    ids = [left_out[key] for key in keys]
     if ids and unused[ids[0]] == "counts up":
         request.guess(
             f"left out {whole.name(ids[0])} as the rows' ids; to use it, name it in --columns"
@@ -87,7 +92,7 @@ def _id_keys(keys: Collection[str], left_out: Collection[str]) -> list[str]:
     """Those that may give the ids, the best first. A batch service's own come last."""
     parents = {key.partition(".")[0] for key in keys}
     given = ["custom_id", *(key for key, beside in _BATCH_IDS.items() if beside in parents)]
-    usual = [key for key in left_out if key in ("id", "_id")]
+    usual = [key for key in left_out if key in _USUAL_IDS]
     return [key for key in given if key in left_out] + usual
 
 

@@ -42,30 +42,22 @@ def planned(schema: Schema, request: Request) -> Schema:
         names={**schema.names, **dict(enumerate(keys, schema.count))},
         types=[*schema.types, *(replace(each, kind="partition") for each in found)],
     )
-    whole = _as_saved(whole, request)
+    whole = _as_saved(whole, request) if request.saved_d else whole
     return whole.holding(request.roles(whole).number_columns(whole))
 
 
 def _as_saved(schema: Schema, request: Request) -> Schema:
-    """With the types of release 0.2, if only those give the features of the earlier run."""
+    """With the types that release 0.2 found."""
     earlier = replace(schema, types=[each.at_face_value or each for each in schema.types])
-
-    def fits(typed: Schema, asking: Request) -> bool:
-        try:
-            features = asking.roles(typed).feature_columns(typed)
-        except InputError:
-            return False
-        return sum(typed.types[column].width or 1 for column in features) == request.saved_d
-
-    if not request.saved_d or earlier == schema:
+    if earlier == schema:
         return schema
-    if fits(schema, replace(request, saved_d=None)) or not fits(earlier, request):
-        return schema
-    changed = [schema.name(j) for j, each in enumerate(schema.types) if each.at_face_value]
-    request.guess(
-        f"to match the earlier run, {listing(changed)} is read as it was then: as numbers or "
-        "text, and not as bits, base64 or codes"
-    )
+    used = request.roles(earlier).feature_columns(earlier).tolist()
+    changed = [j for j, each in enumerate(schema.types) if each.at_face_value]
+    if names := [schema.name(j) for j in changed if j in used or schema.types[j].encoding]:
+        request.as_before(
+            f"{listing(names)} is read as it was then: as numbers or text, and not as bits, "
+            "base64 or codes"
+        )
     return earlier
 
 
