@@ -42,6 +42,7 @@ def _convert(
     data: str, out: str, options: ReadOptions, scratch: str | None, quiet: bool, team: "Team"
 ) -> None:
     from mpisub.data.formats.arrays import converted
+    from mpisub.data.unread import unread_read_options
 
     extension = os.path.splitext(out)[1].lower()
     if extension not in (".npy", ".mpisub", ""):
@@ -53,7 +54,7 @@ def _convert(
         dataset.origin.check_not_read(out, "OUT")
         schema = dataset.table.schema
         (converted.write_plain if extension == ".npy" else converted.write)(dataset, out, team)
-        for notice in dataset.notices:
+        for notice in (*dataset.notices, *unread_read_options([dataset])):
             click.echo(f"note: {notice}", err=True)
         if extension != ".npy" and dataset.emptied:
             click.echo(f"note: {out} has no values of {listing(dataset.emptied)}", err=True)

@@ -60,6 +60,7 @@ class Dataset:
     value_range: tuple[float, float] | None  # holds all values, if opening scanned them
     unseen: bool  # rank 0 has read it alone, because some rank does not see its files
     origin: Origin
+    options_read: set[str]  # for text, beyond those that its format always reads
     read_as_before: bool  # by the rules of release 0.2, to match its checkpoint or result
     overhead: int  # bound on the bytes that opening and reading add to a rank's peak
 
@@ -113,7 +114,7 @@ class Dataset:
         self.on_ranks = any(isinstance(each, JoinedMatrix) for each in dense_in(matrices))
         self.in_memory = not self.on_ranks and all(each.memory is not None for each in backings)
         self.shareable = is_portable(matrices)
-        self.unseen = request.unseen
+        self.unseen, self.options_read = request.unseen, request.options_read
         reading = 0 if self.in_memory else READING_BYTES
         self.overhead = request.working_bytes + request.scratch.peak + reading
         self.notices = [f"{self.name}: {text}" for text in (*request.notices, *roles.notices)]

@@ -74,6 +74,7 @@ class Request:
     pipe: PipeCopy | None = None  # where the source is one
     notes: list[str] = field(default_factory=list)  # for the summary
     notices: list[str] = field(default_factory=list)  # of guesses that change the answer
+    options_read: set[str] = field(default_factory=set)  # beyond its format's, on rank 0
     partitions: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # shard: key: value
     text_of: Callable[[str], Iterator[bytes]] | None = None  # renders a binary file as text
     comments: int = 0  # lines that were skipped as such

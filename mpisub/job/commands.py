@@ -150,7 +150,7 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
         return choice
 
     saved_d = earlier_result_d(earlier)
-    with started(comm, data, settings, choose, selects=False, saved_d=saved_d) as job:
+    with started(comm, data, settings, choose, selects=False, saved_d=saved_d, among=given) as job:
         run, scored = job.run, partial(_scored, job.method)
 
         def locate() -> np.ndarray:

@@ -1,6 +1,6 @@
 """From data and settings to a method, and the `Run` that it works with."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -69,10 +69,12 @@ def started(
     choose: Chooser,
     selects: bool = True,
     saved_d: int | None = None,
+    among: Collection[str] | None = None,
 ) -> Iterator[Job]:
     """Check all that can be checked, then let the method prepare.
 
     ``saved_d`` is the number of features of a result of release 0.2 whose rows are only scored.
+    ``among`` names the user's own options, if the others come from a result.
     """
     console = Console(comm.root and not settings.run.quiet, warns=comm.root)
     with ExitStack() as stack:
@@ -81,7 +83,7 @@ def started(
         stack.enter_context(watching_the_compiler(console.say))
         with comm.agreeing():
             objective = checked_objective(settings, comm.root)
-        inputs = open_inputs(comm, data, settings, console, stack, saved_d)
+        inputs = open_inputs(comm, data, settings, console, stack, saved_d, among)
         with comm.agreeing():
             objective = final_objective(objective, settings, inputs.shapes)
             constraint = Constraint(settings.constraint, inputs.groups)

@@ -12,6 +12,7 @@ import numpy as np
 from mpisub.data import open_dataset
 from mpisub.data.columns import only_columns
 from mpisub.data.dataset import Dataset
+from mpisub.data.unread import unread_read_options
 from mpisub.errors import InputError
 from mpisub.job.inputs import side_files
 from mpisub.job.inputs.result_weights import with_result_weights
@@ -47,7 +48,7 @@ class BatchReader:
             self.layout = replace(layout, extras={r: layout.extras[r] for r in settings.extras})
             self.element_weights = _by_column(settings.objective.element_weights, dataset)
             self._has_ids = dataset.roles.id is not None
-            for notice in dataset.notices:
+            for notice in (*dataset.notices, *unread_read_options([dataset])):
                 Console(not settings.run.quiet, warns=True).alert(notice)
 
     def _weights(self, given: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Everything that is opened and checked before the work starts."""
 
 import os
+from collections.abc import Collection
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,7 @@ from mpisub.compat import earlier_checkpoint_d
 from mpisub.data import open_dataset, paths_in
 from mpisub.data.dataset import Dataset
 from mpisub.data.saving import RowSaver
+from mpisub.data.unread import unread_read_options
 from mpisub.errors import InputError
 from mpisub.job.hosts.scratch import check_scratch
 from mpisub.job.inputs.arguments import own_parts
@@ -54,8 +56,12 @@ def open_inputs(
     console: Console,
     stack: ExitStack,
     saved_d: int | None = None,
+    among: Collection[str] | None = None,
 ) -> Inputs:
-    """``saved_d`` is the number of features of a result of release 0.2 that is to be scored."""
+    """``saved_d`` is the number of features of a result of release 0.2 that is to be scored.
+
+    ``among`` names the user's own options, if the others come from a result.
+    """
     run, task = settings.run, settings.task
     resumed_d = None
     if (folder := run.checkpoint) is not None:
@@ -94,6 +100,8 @@ def open_inputs(
         given = given_data(settings)
         for name, other in given.items():
             add(name, open_other(name, other, items, weighed, opening))
+        for notice in unread_read_options([*opened.values()], among):
+            console.alert(notice)
         check_features(items, {name: opened[name] for name in given}, settings)
         if isinstance(weights := weighed.task.sample_weight, ResultWeights):
             weights.report(opened.get("represent", items), console.alert)

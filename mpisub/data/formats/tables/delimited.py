@@ -20,7 +20,7 @@ from mpisub.data.store.joined import JoinedMatrix
 from mpisub.data.text.chunks import Chunk, Span, chunk_bytes, chunks
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, column_type
 from mpisub.data.text.decimal_mark import decimal_mark, is_grouped_by_points
-from mpisub.data.text.dialect import Dialect, Skipped, looks_numeric
+from mpisub.data.text.dialect import Dialect, Skipped, looks_numeric, number
 from mpisub.data.text.encoded import refined
 from mpisub.data.text.sniffer import CsvFile, sniff
 from mpisub.data.text.spans import locate, text_shares
@@ -64,7 +64,26 @@ def read(paths: Sequence[str], request: Request) -> Table:
             f"skipped {counted(skipped.empty_rows, 'row')} of nothing but separators; "
             "such rows get no row numbers"
         )
+    _notice_other_spellings(table, request)
     return _without_totals(replace(table, schema=schema), request)
+
+
+def _notice_other_spellings(table: Table, request: Request) -> None:
+    """--na matches text, so -999 leaves the -999.0 that pandas writes among floats."""
+    spellings = {number(each): each for each in request.options.na or ()}
+    if values := [value for value in spellings if value is not None]:
+        task = partial(_values_in, table, values)
+        found = request.team.map(request, task, table_shares(table, request))
+        for value in sorted(set().union(*found)):
+            request.guess(
+                f"--na {spellings[value]} has no effect on the cells that spell this number in "
+                f"another way, such as {value!r}; list that spelling too"
+            )
+
+
+def _values_in(table: Table, values: list[float], request: Request, share: range) -> set[float]:
+    blocks = (block for _, block in table.blocks(share))
+    return {value for block in blocks for value in values if (block == value).any()}
 
 
 def _cutter(first: CsvFile, path: str, request: Request) -> Callable[[bytes], int]:

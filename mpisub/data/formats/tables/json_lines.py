@@ -30,7 +30,7 @@ from mpisub.data.text.chunks import (
     token_chunks,
 )
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, stored_as_text
-from mpisub.data.text.dialect import MISSING
+from mpisub.data.text.dialect import MISSING, number
 from mpisub.data.text.encoded import are_whole, refined
 from mpisub.data.text.spans import line_shares, locate
 from mpisub.data.text.vectors import fixed_length
@@ -73,6 +73,10 @@ def read(paths: Sequence[str], request: Request) -> Table:
     if (whole.names, whole.texts) != (table.schema.names, table.schema.texts):
         request.scratch.close()  # some keys had their first values far down
         table = columns.stage(spans, request)
+    if columns.are_lists:
+        request.options_read.add("header")
+    if any(number(spelling) is None for spelling in request.options.na or ()):
+        request.options_read.add("na")  # such a word may stand among numbers
     unused = request.roles(whole).unused
     unfit = ("text", "counts up", "beside a vector", PADDED)
     left_out = {whole.name(j): j for j in unused if unused[j] in unfit}
@@ -226,9 +230,13 @@ class _Columns:
         if len(self._values) > limits.TEXT_COLUMNS:
             raise chunk.error(line, _too_many_keys())
 
+    @property
+    def are_lists(self) -> bool:
+        """Whether the rows are lists, and not objects."""
+        return list(self._values) == [*map(str, range(len(self._values)))]
+
     def schema(self) -> Schema:
-        keys = list(self._values)
-        listed = keys == [*map(str, range(len(keys)))] and not self._names
+        keys, listed = list(self._values), self.are_lists and not self._names
         names = {} if listed else {j: self._names.get(key, key) for j, key in enumerate(keys)}
         types = [_type(values, self._missing) for values in self._values.values()]
         return Schema(len(keys), names, types=types)
