@@ -18,6 +18,7 @@ class SavedRun(NamedTuple):
     capacity: int | None
     grown_sample: bool  # the evaluation sample may have grown with k
     small_samples: bool
+    rare_rows: bool
 
     @classmethod
     def of(cls, identity: dict[str, Any]) -> SavedRun:
@@ -27,6 +28,7 @@ class SavedRun(NamedTuple):
             capacity=max(1, capacity) if isinstance(capacity, int) else None,
             grown_sample="eval_sample" in identity,
             small_samples="small_sample" in identity,
+            rare_rows="rare_rows" in identity,
         )
 
 
@@ -105,9 +107,9 @@ class LocalRounds(NamedTuple):
 
 
 def replay_local_rounds(
-    replay: Replay, k: int, count: int, draw: Callable[[], np.ndarray], most: int, least_fall: float
+    replay: Replay, k: int, draw: Callable[[], np.ndarray], most: int, least_fall: float
 ) -> LocalRounds | None:
-    """None if the journal has no whole round. ``count`` rows took part; ``draw`` gives a sample."""
+    """None if the journal has no whole round. ``draw`` gives the positions of a sample."""
     reports: list[dict[str, Any]] = []
     picks, gains = np.empty(0, np.int64), np.empty(0)
     for ranked in _local_records(replay, "round 1", reports):
@@ -116,7 +118,7 @@ def replay_local_rounds(
         picks, gains = picks[kept], gains[kept]
     if not reports:
         return None
-    sample, nothing = draw(), np.empty(0)
+    count, sample, nothing = reports[0]["items"], draw(), np.empty(0)
     last = LocalRounds(False, reports, np.sort(picks), nothing, np.full(2, np.inf), sample, nothing)
     for turn in range(1, most + 1):
         picks, by_pick = np.zeros(k, np.int64), np.zeros((2, k))

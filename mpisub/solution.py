@@ -46,6 +46,13 @@ class Certificate:
     loss_bound: float | None  # from below, if the objective has a loss
 
 
+class WorstServed(NamedTuple):
+    """Some points, each with its weighted cost to the nearest pick."""
+
+    positions: np.ndarray  # sorted
+    costs: np.ndarray
+
+
 @dataclass(frozen=True)
 class Scores:
     """A selection, and all that is known of its worth. Only rank 0's need be complete."""
@@ -62,3 +69,6 @@ class Scores:
     guarantee: float | None = None
     certificate: Certificate | None = None
     shares: np.ndarray | None = None  # under --stratify, the number of picks of each class
+    loss_error: float = 0.0
+    sampled_rows: int | None = None  # from which the picks were taken, if not from all
+    worst_served: WorstServed | None = None

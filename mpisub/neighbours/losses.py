@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import operator
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from mpisub.data.store import spans
 from mpisub.neighbours.nearest import Matches, NearestPicks
+from mpisub.neighbours.worst_served import Worst
 from mpisub.objectives.support.protocols import TakesWeights
 from mpisub.rows import BLOCK_BYTES, Rows
 from mpisub.runtime.run import Run
 from mpisub.runtime.sampling import sample_of_points
 from mpisub.seeds import Purpose, random_subset
+from mpisub.solution import WorstServed
 
 CHEAP = 2**32  # multiply-adds: scoring that takes no more than this is always exact
 LEAST_RANDOM_POINTS = 2048
@@ -25,15 +26,27 @@ class Means(NamedTuple):
     cost: float
     benefit: float
     nearer_to_phantom: float
+    worst_served: WorstServed  # as many as the plan lets compete. The phantom serves too
+
+
+_Found = tuple[np.ndarray, WorstServed]
 
 
 def means_of(run: Run, picks: NearestPicks, label: str = "scoring") -> Means:
-    def sums(_: Rows, points: Rows, nearest: np.ndarray) -> np.ndarray:
+    worst = Worst(run.plan.rare_rows)
+
+    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> _Found:
         served = Matches.of(run, points, nearest)
         nearer = np.count_nonzero(served.phantom_costs < served.costs)
-        return np.array([served.costs.sum(), served.benefits.sum(), nearer])
+        sums = np.array([served.costs.sum(), served.benefits.sum(), nearer])
+        return sums, worst.of(points.positions, np.minimum(served.costs, served.phantom_costs))
 
-    return Means(*(picks.reduce(label, sums, operator.add) / run.points.shape.n).tolist())
+    def merge(earlier: _Found, later: _Found) -> _Found:
+        return earlier[0] + later[0], worst.merge(earlier[1], later[1])
+
+    sums, worst_served = picks.reduce(label, of_block, merge)
+    cost, benefit, nearer_to_phantom = (sums / run.points.shape.n).tolist()
+    return Means(cost, benefit, nearer_to_phantom, worst_served)
 
 
 def random_rows(run: Run, k: int) -> np.ndarray:

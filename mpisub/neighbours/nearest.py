@@ -116,14 +116,26 @@ class NearestPicks:
         label: str,
         function: Callable[[Rows, Rows, np.ndarray], Value],
         merge: Callable[[Value, Value], Value],
+        skipped: Callable[[Rows], np.ndarray] | None = None,
     ) -> Value:
-        """Merge ``function(stored rows, the same normalized, their NEAREST)`` over all points."""
+        """Merge ``function(stored rows, the same normalized, their NEAREST)`` over all points.
+
+        Points that are ``skipped`` are not searched for, and get a distance of 0.
+        """
         run, later = self._run, self._groups - 1 if self._indexed else 0
 
         def lowered(points: Rows) -> np.ndarray:
             block = int(points.positions[0])
             nearest = state[block] if block in state else none_near(len(points))
-            search(points, nearest)
+            if skipped is None:
+                search(points, nearest)
+                return nearest
+            if block not in state:
+                nearest["square"][skipped(points)] = 0
+            left = np.flatnonzero(nearest["square"] > 0)
+            found = nearest[left]
+            search(points[left], found)
+            nearest[left] = found
             return nearest
 
         def keep(rows: Rows) -> int:

@@ -37,6 +37,7 @@ class Plan:
     peak_bytes: int  # bound on any rank's peak resident memory
     small_sample: int = 0  # the points in each sample of a first round that has its own
     eval_sample: int | str | None = None  # the option as it was given, or as it was settled
+    rare_rows: int = 0  # how many of the worst served rows may compete with the picks
     threads: int = 1
     scratch: str | None = None
 

@@ -59,8 +59,9 @@ class Result(_Keyed):
 
     For exemplars, ``loss`` is the mean squared distance from a row to its nearest pick, and
     ``random_loss`` the same for as many random rows. ``full_value_error`` is the standard error of
-    ``full_value``, which is 0 unless that was estimated from a sample. For k-center, ``radius`` is
-    the largest distance from a row to its nearest pick.
+    ``full_value``, and ``loss_error`` that of ``loss``; each is 0 if its figure is exact.
+    ``sampled_rows`` is set if the picks were taken from a sample of that many rows. For k-center,
+    ``radius`` is the largest distance from a row to its nearest pick.
 
     With ``stratify``, ``shares`` has each class's number of picks, and ``proofs_hold_for`` says
     that the guarantee and the bounds compare only selections with those.
@@ -98,6 +99,8 @@ class Result(_Keyed):
     initial_ids: list[str | int] | None = None
     shares: dict[str, int] | None = None
     proofs_hold_for: str | None = None
+    loss_error: float | None = None
+    sampled_rows: int | None = None
 
     def __repr__(self) -> str:
         first = ", ".join(map(str, self.indices[:_SHOWN])) + ", ..." * (len(self.indices) > _SHOWN)

@@ -60,7 +60,14 @@ def summary(result: Result) -> str:
         value = f"radius {result.radius:.7g} from {len(result.indices):,} rows"
     lines.append(value)
     if result.loss is not None and result.random_loss is not None:
-        lines.append(f"loss {result.loss:.5g}, where random rows give {result.random_loss:.4g}")
+        error = f" with a standard error of {result.loss_error:.2g}" if result.loss_error else ""
+        by_chance = f"random rows give {result.random_loss:.4g}"
+        lines.append(f"loss {result.loss:.5g}{error}, where {by_chance}")
+    if result.sampled_rows:
+        lines.append(
+            f"picked from a sample of {result.sampled_rows:,} rows, and checked on all rows for "
+            "rare ones that it missed"
+        )
     if result.guarantee is None:
         lines.append("guarantee: none is proven for these settings")
     elif result.radius is not None:
@@ -86,14 +93,13 @@ def _shares(result: Result, word: str) -> str:
 
 def certificate(result: Result) -> str:
     assert result.certified_ratio is not None
+    lines, on_sample = [], result.settings.get("on_sample")
+    if result.loss_bound is not None:  # first, since even bad rows are near the optimum's value
+        line = f"certified: no {len(result.indices):,} rows{_shares(result, 'with')} have a"
+        line += f" loss below {Context(5, ROUND_FLOOR).create_decimal(result.loss_bound):g}"
+        lines.append(line + " (--eval-sample all would prove more)" * bool(on_sample))
     percent = int(result.certified_ratio * 10_000) / 100  # rounded down: it is a proof
     line = f"certified: at least {percent:.2f}% of the optimum{_shares(result, 'for')},"
     line += f" which is at most {result.upper_bound:.7g}"
-    if result.settings.get("on_sample"):
-        line += " (the proof is about f on the evaluation sample)"
-    if result.loss_bound is not None:
-        line += f"\ncertified: no {len(result.indices):,} rows{_shares(result, 'with')} have a"
-        line += f" loss below {Context(5, ROUND_FLOOR).create_decimal(result.loss_bound):g}"
-        if result.settings.get("on_sample"):
-            line += " (--eval-sample all would prove more)"
-    return line
+    lines.append(line + " (the proof is about f on the evaluation sample)" * bool(on_sample))
+    return "\n".join(lines)

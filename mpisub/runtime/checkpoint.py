@@ -227,7 +227,7 @@ class Checkpoint(Journal):
 
 
 def _difference(name: str, theirs: Any, ours: Any) -> str:
-    if name == "small_sample":
+    if name in ("small_sample", "rare_rows"):
         return "other sizes of samples, which follow from --memory and --eval-sample"
     if name in ("data", "represent", "initial", "element_weights"):
         return "other data" if name == "data" else f"another {flag(name)}"

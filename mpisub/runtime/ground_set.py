@@ -41,14 +41,20 @@ def evaluation_sample(run: Run) -> Points:
 
 
 def with_prepared_objective(
-    run: Run, prepare: Callable[[GroundSet], None], compile_kernels: Callable[[], None]
+    run: Run,
+    prepare: Callable[[GroundSet], None],
+    compile_kernels: Callable[[], None],
+    weighted: bool = False,
 ) -> Run:
-    """Rank 0 prepares the objective for all. It also compiles first, for the others to load."""
+    """Rank 0 prepares the objective for all. It also compiles first, for the others to load.
+
+    ``weighted`` says that the sample has weights, even if the points have none.
+    """
     problem = run.problem
     diameter = _squared_diameter(run) if problem.objective.options.phantom == "far" else None
 
     def prepared() -> Objective:
-        prepare(_ground_set(run, diameter))
+        prepare(_ground_set(run, diameter, weighted or run.weighted))
         if run.comm.size > 1:
             compile_kernels()
         return problem.objective
@@ -56,7 +62,7 @@ def with_prepared_objective(
     return replace(run, problem=replace(problem, objective=run.comm.on_root(prepared)))
 
 
-def _ground_set(run: Run, diameter: float | None) -> GroundSet:
+def _ground_set(run: Run, diameter: float | None, weighted: bool) -> GroundSet:
     problem, items = run.problem, run.source.dataset
 
     def draw(count: int) -> Rows:
@@ -74,7 +80,7 @@ def _ground_set(run: Run, diameter: float | None) -> GroundSet:
         weighted=items.weighted,
         column_name=items.column_name,
         squared_diameter=diameter,
-        weighted_points=run.weighted,
+        weighted_points=weighted,
         query=None if problem.query is None else problem.normalize(problem.query),
     )
 

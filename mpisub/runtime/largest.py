@@ -15,9 +15,9 @@ _LARGEST_KEY = 2**63 - 1
 
 def largest(values: np.ndarray, k: int) -> np.ndarray:
     """Their indices, rising."""
-    if len(values) <= k:
-        return np.arange(len(values))
-    least = np.partition(values, -k)[-k] if k else np.inf
+    if len(values) <= k or not k:
+        return np.arange(min(k, len(values)))
+    least = np.partition(values, -k)[-k]
     kept, tied = values > least, np.flatnonzero(values == least)
     kept[tied[: k - np.count_nonzero(kept)]] = True
     return np.flatnonzero(kept)

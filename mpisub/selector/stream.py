@@ -186,7 +186,7 @@ class RowStream:
         if self.reservoir.seen > len(buffer):  # these would be of the buffer alone
             facts |= {"guarantee": None, "random_loss": None, "radius": None}
         if self.sampled and points.seen > len(points.sample):
-            facts["full_value_error"] = None  # which 0 would call exact
+            facts |= {"full_value_error": None, "loss_error": None}  # which 0 would call exact
         return replace(result, **facts), picks
 
     def _recorded(self) -> dict[str, Any]:

@@ -9,8 +9,10 @@ from mpisub.report.result import RoundReport
 from mpisub.runtime.checkpoint import Record
 from mpisub.solution import Certificate, Scores
 
-_NO_NUMBERS = ("positions", "gains", "certificate", "shares")
-_OF_SCORES = [each.name for each in fields(Scores) if each.name not in _NO_NUMBERS]
+_OF_SCORES = [  # checkpoints hold these tables
+    "full_value", "on_sample", "error", "loss", "random_loss", "nearer_to_phantom", "radius",
+    "guarantee", "loss_error", "sampled_rows",
+]  # fmt: skip
 _OF_PROOFS = [each.name for each in fields(Certificate)]
 _OF_ROUNDS = [each.name for each in fields(RoundReport)]
 _TABLES = {  # each line starts with its class's code. NaN stands for None
@@ -63,7 +65,8 @@ def total_scores(tables: Record, positions: np.ndarray, sizes: np.ndarray, means
     def total(name: str) -> float | None:
         return known(own @ each[name].copy())
 
-    bound = total("upper_bound")
+    bound, whole = total("upper_bound"), np.isnan(each["sampled_rows"])
+    used = np.where(whole, sizes[each["code"]], each["sampled_rows"])
     return Scores(
         positions=positions,
         gains=weights[picks["code"]] * picks["gain"],
@@ -71,6 +74,8 @@ def total_scores(tables: Record, positions: np.ndarray, sizes: np.ndarray, means
         on_sample=bool(each["on_sample"].any()),
         error=float(np.hypot.reduce(own * each["error"])),
         loss=total("loss"),
+        loss_error=float(np.hypot.reduce(own * each["loss_error"])),
+        sampled_rows=None if whole.all() else int(used.sum()),
         random_loss=total("random_loss"),
         nearer_to_phantom=float(sizes[each["code"]] @ each["nearer_to_phantom"] / sizes.sum()),
         radius=known(each["radius"].max()),

@@ -63,7 +63,8 @@ def stored_settings(settings: Settings, run: Run, data: Any, on_sample: bool) ->
     if settings.task.stratify is None:  # else each class has settled its own
         keywords |= objective.settled()
     keywords["initial"] = initial.numbers[initial.positions >= 0].tolist() or None
-    if run.plan.small_sample:  # with an --eval-sample, the run would not be repeated
+    extended = run.problem.sample_count > sample_size(run.plan.eval_sample, run.points.shape.n)
+    if run.plan.small_sample or extended:  # with an --eval-sample, the run would not be repeated
         keywords["eval_sample"] = None
     versions = {"mpisub": __version__, "python": platform.python_version()}
     versions |= {
@@ -103,6 +104,8 @@ def identity(
         facts["reading"] = READING
     if plan.small_sample:
         facts["small_sample"] = plan.small_sample
+    if plan.rare_rows:
+        facts["rare_rows"] = True
     return facts | {
         each.name: keywords[each.name]
         for group in GROUPS

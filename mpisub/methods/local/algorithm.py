@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from mpisub.methods.local.machines import Machine, Machines
-from mpisub.methods.local.memory import Regroupings, rows_used
+from mpisub.methods.local.memory import Regroupings
 from mpisub.methods.local.picks import Clustering, clustering_of
 from mpisub.methods.local.placement import place_clusters, place_rows
+from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.methods.local.steps import Clusters, first_clusters, regroup_and_swap, shuffled_clusters
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.largest import Threshold
@@ -14,13 +15,17 @@ from mpisub.runtime.run import Run
 
 
 def local(
-    run: Run, machines: Machines, rank: Callable[[Machine], Record], regroupings: Regroupings
+    run: Run,
+    machines: Machines,
+    used: RowsUsed,
+    rank: Callable[[Machine], Record],
+    regroupings: Regroupings,
 ) -> Clustering:
     """Minimize the k-medoids loss. Nothing is proven of the result, unless it is certified."""
-    count = rows_used(len(run.everything), run.k, run.capacity)
+    count = len(used)
 
     # 1. Cut the rows by place: into machines, and each machine into parts of about a thousand.
-    place_rows(run, machines, count)
+    place_rows(run, machines, used)
 
     # 2. Lazy greedy ranks the rows of each part, and the k largest gains of all parts are kept.
     machines.solve(run.round_name, rank)
@@ -43,7 +48,7 @@ def local(
         loss, before = machines.total_of("cost"), loss
         if loss == 0 or (shuffles and loss >= before * (1 - regroupings.least_fall)):
             break
-    return clustering_of(run, machines, swept)
+    return clustering_of(run, machines, swept, least_gain.value)
 
 
 def _gains_left(least_gain: Threshold, outcome: Record, first: int) -> float:

@@ -20,6 +20,7 @@ from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.methods.local.machines import Machine, Machines
 from mpisub.methods.local.memory import NEIGHBOURS
 from mpisub.methods.local.placement import place_rows
+from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.neighbours.ball_index import BallIndex
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.plan.memory import INDEX_VALUES
@@ -43,7 +44,7 @@ def certify_by_neighbours(run: Run, picks: np.ndarray) -> Certificate:
     def bounds() -> Record:
         _announce(run)
         with closing(Machines(run, saved)) as machines:
-            place_rows(run, machines, n)
+            place_rows(run, machines, RowsUsed(n))
             with RowState(run.comm, run.plan.scratch) as distances:
                 _measure_other_machines(run, machines, distances)
                 start = run.comm.broadcast(np.sort(picks))

@@ -38,7 +38,8 @@ class Machine:
     @property
     def points(self) -> Rows:
         """The rows, with no extra column but their weights."""
-        return with_weights_only(self.rows)
+        extras = self.rows.extras
+        return self.rows.with_extras({name: extras[name] for name in extras.keys() & {"weight"}})
 
     def each_part(self, parts: np.ndarray, work: Callable[[np.ndarray], Value]) -> list[Value]:
         """What ``work`` makes of the rows of each part, given each row's part."""
@@ -48,10 +49,6 @@ class Machine:
             results.append(result)
             self.advance(bounds[len(results)] / len(parts))
         return results
-
-
-def with_weights_only(rows: Rows) -> Rows:
-    return rows.with_extras({name: rows.extras[name] for name in rows.extras.keys() & {"weight"}})
 
 
 class Machines:
@@ -74,23 +71,19 @@ class Machines:
 
     # Placing rows
 
-    def hold(self, positions: np.ndarray) -> None:
+    def hold(self, count: int, read: Callable[[], Rows]) -> None:
         """One machine needs no shuffle. Rank 0 reads its rows."""
-        run, waves = self._run, []
-        with run.comm.agreeing(), run.comm.clock.phase("io"):
-            if run.comm.root:
-                waves.append(with_weights_only(run.source.dataset.take(positions)))
-        self._replace(np.array([len(positions)]), waves, [[0]] * len(waves))
+        comm = self._run.comm
+        with comm.agreeing(), comm.clock.phase("io"):
+            waves = [read()] if comm.root else []
+        self._replace(np.array([count]), waves, [[0]] * len(waves))
 
     def shuffle(
-        self,
-        sizes: np.ndarray,
-        blocks: Iterable[tuple[Rows, np.ndarray]],
-        extras: Iterable[str] = (),
+        self, sizes: np.ndarray, blocks: Iterable[tuple[Rows, np.ndarray]], extras: tuple[str, ...]
     ) -> None:
         """Become machines of these sizes. ``blocks`` has rows, with each one's new machine."""
-        run = self._run
-        shape = replace(run.source.shape, extras=(*extras, *["weight"] * run.weighted))
+        run, self.weighted = self._run, "weight" in extras
+        shape = replace(run.source.shape, extras=extras)
         buffer_rows = run.plan.buffer_rows(shape)
         places = balanced_places(sizes, run.comm.size, buffer_rows)
         own = np.flatnonzero(places.ranks == run.comm.rank)

@@ -37,10 +37,10 @@ def part_size(capacity: int) -> int:
 def rows_used(n: int, k: int, capacity: int) -> int:
     """How many rows take part. A sample stands for the data where k is a very small share of it.
 
-    That leaves at least twice as many picks as parts, each of which needs one. The sample
-    is uniform, so it can miss a row of great weight.
+    Each part needs a pick, so with a capacity below 640 the sample has to be smaller.
     """
-    return min(n, part_size(capacity) * max(k, 8) // 8)
+    part = part_size(capacity)
+    return min(n, PART * max(k, 8) // 8, max(part, part * k // 4))
 
 
 def sample_size(count: int, capacity: int) -> int:

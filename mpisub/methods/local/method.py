@@ -68,13 +68,11 @@ class Local(Method):
         return with_prepared_objective(run, settle, compile_kernels)
 
     def select(self, run: Run) -> Scores:
-        from mpisub.methods.local.resuming import resumed_local
-        from mpisub.methods.local.scoring import scores_of_clusters
+        from mpisub.methods.local.rare_rows import select_and_score
+        from mpisub.methods.local.scoring import with_random_loss
 
         regroupings = Regroupings.of(self.refine_passes if self.refine else 0)
-        return scores_of_clusters(
-            run, resumed_local(run, regroupings), exact=self.eval_sample == "all"
-        )
+        return with_random_loss(run, select_and_score(run, regroupings, self.eval_sample == "all"))
 
     def score(self, run: Run, positions: np.ndarray) -> Scores:
         from mpisub.methods.local.scoring import scores_of_picks

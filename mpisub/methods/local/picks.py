@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ class Clustering(NamedTuple):
     benefits: np.ndarray
     mean_cost: float  # over all rows
     mean_benefit: float
+    rows_used: int
+    unseen_cost: float = 0.0  # what the rows that cost more than any of the sample add to the mean
+    highest_cost: float = math.inf
+    least_gain: float = math.inf  # of a pick to greedy
 
 
 def scoring_sample(run: Run, swept: int) -> tuple[int, np.ndarray]:
@@ -38,25 +43,31 @@ def scoring_sample(run: Run, swept: int) -> tuple[int, np.ndarray]:
     return pairs, random_subset(run.source.shape.n, size, run.seed, Purpose.SCORING)
 
 
-def clustering_of(run: Run, machines: Machines, swept: int) -> Clustering:
+def clustering_of(run: Run, machines: Machines, swept: int, least_gain: float) -> Clustering:
     """``swept`` counts each row once for each part that it was in."""
     comm, n = run.comm, run.source.shape.n
     pairs, sample = scoring_sample(run, swept)
     own_picks = [np.empty(0, np.int64)]
     own_sums: list[np.ndarray] = [np.empty(0)]
-    sampled = np.zeros((2, len(sample)))
+    sampled, highest = np.zeros((2, len(sample))), 0.0
     with comm.agreeing():
         for machine in machines:
             positions, state = machine.rows.positions, machine.state
             own_picks.append(positions[state["picks"]])
             own_sums.append(np.bincount(state["owners"], state["benefits"]))
+            highest = max(highest, float(state["costs"].max()))
             places = np.searchsorted(sample[:-1], positions)
             drawn = sample[places] == positions
             sampled[:, places[drawn]] = state["costs"][drawn], state["benefits"][drawn]
     picks = comm.gatherv(np.concatenate(own_picks))
     by_pick = comm.gatherv(np.concatenate(own_sums))[np.argsort(picks)]
     picks.sort()
-    whole = machines.sizes.sum() == n
+    count = int(machines.sizes.sum())
+    whole = count == n
     costs, benefits = comm.sum(sampled) * whole
     mean_cost, mean_benefit = (machines.total_of(name) / n * whole for name in ("cost", "benefit"))
-    return Clustering(picks, by_pick, pairs, sample, costs, benefits, mean_cost, mean_benefit)
+    unseen = machines.total(lambda state, _: state["costs"][state["costs"] > costs.max()].sum())
+    return Clustering(
+        picks, by_pick, pairs, sample, costs, benefits, mean_cost, mean_benefit,
+        count, unseen / n, comm.allreduce(highest, max), least_gain,
+    )  # fmt: skip

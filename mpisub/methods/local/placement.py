@@ -11,14 +11,15 @@ import numpy as np
 from mpisub.cluster.buffers import no_rows
 from mpisub.cluster.passes import own_share
 from mpisub.data.store import spans
-from mpisub.methods.local.machines import Machine, Machines, with_weights_only
+from mpisub.methods.local.machines import Machine, Machines
 from mpisub.methods.local.memory import sample_size
+from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.neighbours.cut import Node, kmeans_tree, leaves_of, packed
 from mpisub.partition import next_places
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
-from mpisub.seeds import Purpose, in_subset, random_subset, random_words
+from mpisub.seeds import Purpose, random_subset, random_words
 
 
 def _tree(run: Run, sample: Rows, count: int) -> tuple[Node | int, int]:
@@ -38,11 +39,10 @@ def _leaves(run: Run, tree: Node | int, rows: Rows) -> np.ndarray:
     return leaves
 
 
-def place_rows(run: Run, machines: Machines, count: int) -> None:
-    """Cut a uniform sample of ``count`` rows into machines."""
-    comm, n, purpose = run.comm, run.source.shape.n, Purpose.EVALUATION_SAMPLE
+def place_rows(run: Run, machines: Machines, used: RowsUsed) -> None:
+    comm, n, count, purpose = run.comm, run.source.shape.n, len(used), Purpose.EVALUATION_SAMPLE
     if count <= run.capacity:
-        machines.hold(random_subset(n, count, run.seed, purpose))
+        machines.hold(count, lambda: used.among(run, run.source.dataset.take(used.positions(run))))
         return
 
     def fit() -> tuple[Node | int, int]:
@@ -53,11 +53,7 @@ def place_rows(run: Run, machines: Machines, count: int) -> None:
         step = run.plan.buffer_rows(run.source.shape)
         with run.console.progress(f"{run.round_name}, {label}", n) as progress:
             for block, (_, rows) in enumerate(own_share(comm, run.source, step), 1):
-                if count < n:
-                    rows = rows[
-                        np.flatnonzero(in_subset(rows.positions, n, count, run.seed, purpose))
-                    ]
-                yield with_weights_only(rows)
+                yield used.among(run, rows)
                 progress.reach(min(n, block * step * comm.size))
 
     def routed() -> Iterator[tuple[Rows, np.ndarray]]:
@@ -77,13 +73,15 @@ def place_rows(run: Run, machines: Machines, count: int) -> None:
         bounds = packed(sizes.cumsum(), run.capacity)
         # Each leaf's next place, if all rows stood in the order of their leaves.
         free = sizes.cumsum() - sizes + comm.sum_before(own_sizes)
-        machines.shuffle(np.diff(bounds), routed())
+        machines.shuffle(np.diff(bounds), routed(), used.extras(run))
 
 
 def place_clusters(run: Run, machines: Machines) -> None:
     """Cut the picks afresh into machines. Each takes its rows along, which name it as ``owner``."""
     sample = _sample_of_picks(run, machines)
     tree, leaf_count = run.comm.on_root(lambda: _tree(run, sample, int(machines.sizes.sum())))
+
+    extras = ("owner", *["weight"] * machines.weighted)
 
     def with_machines(machine: Machine) -> tuple[Rows, np.ndarray]:
         rows, picks, owners = machine.points, machine.state["picks"], machine.state["owners"]
@@ -93,7 +91,6 @@ def place_clusters(run: Run, machines: Machines) -> None:
         return rows.with_extras({"owner": owner, **rows.extras}), new[owners]
 
     def routed() -> Iterator[tuple[Rows, np.ndarray]]:
-        extras = ("owner", *["weight"] * run.weighted)
         nothing = no_rows(run.source.shape).with_extras(dict.fromkeys(extras, np.empty(0)))
         for wave in machines.in_waves():
             rows, new = zip((nothing, nothing.positions), *map(with_machines, wave), strict=True)
@@ -108,7 +105,7 @@ def place_clusters(run: Run, machines: Machines) -> None:
                 present, sizes = np.unique(found[machine.state["owners"]], return_counts=True)
                 shares.append(np.stack([present * len(machines) + machine.number, sizes]))
         first_keys, sizes = _packed_leaves(run, np.hstack(shares), leaf_count, len(machines))
-        machines.shuffle(sizes, routed(), extras=["owner"])
+        machines.shuffle(sizes, routed(), extras)
 
 
 def _sample_of_picks(run: Run, machines: Machines) -> Rows:

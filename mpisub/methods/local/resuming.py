@@ -10,8 +10,9 @@ import numpy as np
 from mpisub.compat import LocalRounds, replay_local_rounds
 from mpisub.methods.local.algorithm import local
 from mpisub.methods.local.machines import Machine, Machines
-from mpisub.methods.local.memory import Regroupings, rows_used
+from mpisub.methods.local.memory import Regroupings
 from mpisub.methods.local.picks import MOST_SCORED, Clustering, scoring_sample
+from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.methods.local.steps import pick_in_parts
 from mpisub.report.result import RoundReport
 from mpisub.runtime.checkpoint import Record
@@ -22,15 +23,13 @@ from mpisub.seeds import Purpose, random_subset
 STEP = "clusters"
 
 
-def resumed_local(run: Run, regroupings: Regroupings) -> Clustering:
+def resumed_local(run: Run, used: RowsUsed, regroupings: Regroupings) -> Clustering:
     comm, n = run.comm, run.source.shape.n
-    count, rank = rows_used(n, run.k, run.capacity), partial(pick_in_parts, run)
+    rank = partial(pick_in_parts, run)
     drawn = partial(random_subset, n, MOST_SCORED, run.seed, Purpose.SCORING)
-    old = comm.on_root(
-        lambda: replay_local_rounds(run.journal.replay, run.k, count, drawn, *regroupings)
-    )
+    old = comm.on_root(lambda: replay_local_rounds(run.journal.replay, run.k, drawn, *regroupings))
     if old is not None and old.finished:
-        return _finished(run, old, count)
+        return _finished(run, old)
     if old is not None:  # its clusters are lost, and more regroupings make up for that
         rank = partial(_preferring, run, old.picks)
         regroupings = Regroupings(2 * regroupings.most, regroupings.least_fall / 10)
@@ -39,9 +38,10 @@ def resumed_local(run: Run, regroupings: Regroupings) -> Clustering:
         record = run.journal.replay(STEP)
         if comm.broadcast(record is not None):
             return _restored(run, record or {})
+        earlier = len(run.rounds)
         with closing(Machines(run, saved)) as machines:
-            clustering = local(run, machines, rank, regroupings)
-        rounds = json.dumps([asdict(each) for each in run.rounds])
+            clustering = local(run, machines, used, rank, regroupings)
+        rounds = json.dumps([asdict(each) for each in run.rounds[earlier:]])
         with comm.agreeing():
             run.journal.save(STEP, clustering._asdict() | {"rounds": rounds})
     comm.on_root(run.journal.obey_stop)
@@ -58,7 +58,8 @@ def _restored(run: Run, record: Record) -> Clustering:
     return Clustering(**{name: value[()] for name, value in shared.items()}, **own)
 
 
-def _finished(run: Run, old: LocalRounds, count: int) -> Clustering:
+def _finished(run: Run, old: LocalRounds) -> Clustering:
+    count = old.reports[0]["items"]
     for report in old.reports:
         run.end_round(RoundReport(**report, bytes_moved=run.bytes_of(count)))
     n, (pairs, sample) = run.source.shape.n, scoring_sample(run, len(old.reports) * count)
@@ -66,7 +67,7 @@ def _finished(run: Run, old: LocalRounds, count: int) -> Clustering:
     cost, benefit = old.sums / n * (count == n)
     own = slice(None if run.comm.root else 0)
     return Clustering(
-        old.picks[own], old.by_pick[own], pairs, sample, costs, benefits, cost, benefit
+        old.picks[own], old.by_pick[own], pairs, sample, costs, benefits, cost, benefit, count
     )
 
 

@@ -10,22 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpisub.methods.local.estimates import from_clusters, from_costly_rows
 from mpisub.methods.local.picks import Clustering
 from mpisub.neighbours.losses import CHEAP, random_loss
 from mpisub.neighbours.nearest import Matches, NearestPicks
+from mpisub.neighbours.worst_served import Worst
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.rows import Rows
 from mpisub.runtime.run import Run
 from mpisub.runtime.sampling import Sample
-from mpisub.solution import Scores
+from mpisub.solution import Scores, WorstServed
 
 
 def scores_of_picks(run: Run, positions: np.ndarray) -> Scores:
     """Exactly, and in the order given."""
-    return _with_random_loss(run, _exact(run, NearestPicks(run, positions), positions))
+    return with_random_loss(run, _exact(run, NearestPicks(run, positions), positions, Worst(0)))
 
 
-def scores_of_clusters(run: Run, clusters: Clustering, exact: bool) -> Scores:
+def scores_of_clusters(run: Run, clusters: Clustering, exact: bool, worst: Worst) -> Scores:
     """In the order of the gains. They are estimated, if that saves more than selecting took."""
     positions, shape = clusters.picks, run.points.shape  # the lowest of equal rows gets their gain
     picks, sample = NearestPicks(run, positions), clusters.sample
@@ -34,12 +36,13 @@ def scores_of_clusters(run: Run, clusters: Clustering, exact: bool) -> Scores:
         served, pairs = picks.of_sample(Sample(sample))
         exact = pairs / len(sample) * shape.n <= clusters.pairs
     if exact:
-        scores = _exact(run, picks, positions)
+        scores = _exact(run, picks, positions, worst)
+    elif worst.most:
+        scores = from_costly_rows(run, picks, served, clusters, worst)
     else:
-        scores = _estimated(shape.n, served, positions, clusters)
-    del picks, clusters
+        scores = from_clusters(shape.n, served, clusters)
     _sort_by_falling_gain(scores.positions, scores.gains)
-    return _with_random_loss(run, scores)
+    return scores
 
 
 def _sort_by_falling_gain(positions: np.ndarray, gains: np.ndarray) -> None:
@@ -49,7 +52,7 @@ def _sort_by_falling_gain(positions: np.ndarray, gains: np.ndarray) -> None:
     np.negative(gains[order], out=gains)
 
 
-def _with_random_loss(run: Run, scores: Scores) -> Scores:
+def with_random_loss(run: Run, scores: Scores) -> Scores:
     if not isinstance(run.problem.objective, HasLoss):
         return replace(scores, loss=None)
     return replace(scores, random_loss=random_loss(run, run.comm.broadcast(len(scores.gains))))
@@ -72,27 +75,22 @@ class _PickSums(NamedTuple):
         return self.of(labels, np.append(self.benefits, later.benefits), self.cost + later.cost)
 
 
-def _exact(run: Run, picks: NearestPicks, positions: np.ndarray) -> Scores:
-    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> _PickSums:
-        served = Matches.of(run, points, nearest)
-        return _PickSums.of(served.labels, served.benefits, float(served.costs.sum()))
+_Found = tuple[_PickSums, WorstServed]
 
-    sums, n = picks.reduce("scoring", of_block, _PickSums.plus), run.points.shape.n
+
+def _exact(run: Run, picks: NearestPicks, positions: np.ndarray, worst: Worst) -> Scores:
+    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> _Found:
+        served = Matches.of(run, points, nearest)
+        sums = _PickSums.of(served.labels, served.benefits, float(served.costs.sum()))
+        return sums, worst.of(points.positions, served.costs)
+
+    def merge(earlier: _Found, later: _Found) -> _Found:
+        return earlier[0].plus(later[0]), worst.merge(earlier[1], later[1])
+
+    (sums, worst_served), n = picks.reduce("scoring", of_block, merge), run.points.shape.n
     gains = np.zeros(len(positions))
     if run.comm.root:
         gains[sums.labels] = sums.benefits / n
-    return Scores(positions, gains, float(gains.sum()), loss=sums.cost / n)
-
-
-def _estimated(n: int, served: Matches, positions: np.ndarray, clusters: Clustering) -> Scores:
-    """The clusters' means, corrected by what the sample gains from its truly nearest picks."""
-    extra, count = served.benefits - clusters.benefits, len(clusters.sample)
-    value = clusters.mean_benefit + float(extra.mean())
-    loss = max(0.0, clusters.mean_cost + float((served.costs - clusters.costs).mean()))
-    unit = float(np.abs(extra).max()) or 1.0  # the squares might overflow
-    error = unit * float((extra / unit).std(ddof=1)) * ((1 - count / n) / count) ** 0.5
-    gains = clusters.by_pick
-    gains *= value / (gains.sum() or 1.0)
-    value = float(gains.sum())
-    # An error of 0 would claim that the value is exact.
-    return Scores(positions, gains, value, error=max(error, 1e-7 * loss, 1e-300), loss=loss)
+    return Scores(
+        positions, gains, float(gains.sum()), loss=sums.cost / n, worst_served=worst_served
+    )

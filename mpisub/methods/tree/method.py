@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from mpisub.errors import InputError
 from mpisub.methods.base import LEAST_INDEXED, Method
 from mpisub.methods.tree.memory import Requirements, TreeMemoryModel, memory_model
-from mpisub.methods.tree.sizing import grown_sample, with_small_samples
+from mpisub.methods.tree.sizing import grown_sample, rare_rows, with_small_samples
 from mpisub.methods.tree.workload import TreeWorkload
 from mpisub.objectives import has_automatic_width
 from mpisub.objectives.support.base import Objective
@@ -123,12 +124,27 @@ class GreedyMethod(Method):
         return with_prepared_objective(run, run.problem.objective.prepare, compile_kernels)
 
     def select(self, run: Run) -> Scores:
+        from mpisub.methods.tree.rare_rows import rival_of
+        from mpisub.neighbours.worst_served import MOST_PASSES
+
         solution, guarantee = self.search(run)
+        scores = self._refined(run, solution)
+        for _ in range(MOST_PASSES if run.plan.rare_rows else 0):
+            rival = rival_of(run, scores)
+            if rival is None:
+                break
+            rival_scores = self._refined(*rival)
+            if rival_scores.full_value <= scores.full_value:
+                break
+            scores, run.problem = rival_scores, rival[0].problem  # a proof needs the same sample
+        return replace(scores, guarantee=guarantee)
+
+    def _refined(self, run: Run, solution: Solution) -> Scores:
         if self.refine:
             from mpisub.search.refine.passes import refine
 
             solution = refine(run, solution, self.refine_passes)
-        return replace(self.score(run, solution.positions), guarantee=guarantee)
+        return self.score(run, solution.positions)
 
     def score(self, run: Run, positions: np.ndarray) -> Scores:
         from mpisub.methods.tree.scoring import scores_in_order
@@ -165,11 +181,12 @@ class Tree(GreedyMethod):
 
     def plan(self, task: Task) -> Plan:
         plan = super().plan(task)
-        allowed = not task.one_sample and (task.saved is None or task.saved.small_samples)
-        if plan.eval_sample is not None or not allowed:
+        if self.eval_sample is not None or task.one_sample:
             return plan
-        capacity = self._capacity(task)
-        return with_small_samples(task, plan, capacity, lambda sample: self._model(task, sample))
+        if plan.eval_sample is None and (task.saved is None or task.saved.small_samples):
+            model_for = partial(self._model, task)
+            plan = with_small_samples(task, plan, self._capacity(task), model_for)
+        return replace(plan, rare_rows=rare_rows(task, plan))
 
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TreeWorkload:
         wide = self._model(task, plan.eval_sample).footprint.optional_per_item > 0

@@ -29,10 +29,11 @@ def scores_in_order(run: Run, positions: np.ndarray, least_indexed: int) -> Scor
 
     benefit = None  # of all that is taken, where the nearest picks tell it
     if has_loss or (on_sample and is_indexed(run, k, least_indexed)):
-        loss, benefit, nearer = means_of(run, NearestPicks(run, taken, least_indexed))
+        loss, benefit, nearer, worst = means_of(run, NearestPicks(run, taken, least_indexed))
     if has_loss:
         by_chance = random_loss(run, k, least_indexed)
         scores = replace(scores, loss=loss, random_loss=by_chance, nearer_to_phantom=nearer)
+        scores = replace(scores, worst_served=worst)
     if not on_sample:
         return scores
     if benefit is not None and not len(initial):

@@ -7,9 +7,11 @@ from dataclasses import replace
 from mpisub.errors import InputError
 from mpisub.methods.tree.memory import TreeMemoryModel, held_shape
 from mpisub.normalize import normalized_shape
+from mpisub.objectives.support.protocols import HasLoss
 from mpisub.plan.memory import DEFAULT_MEMORY, PROCESS_BYTES, Plan
 from mpisub.plan.rounds import plan_round, two_round_capacity
-from mpisub.plan.task import Task
+from mpisub.plan.task import Task, sample_size
+from mpisub.rows import BLOCK_BYTES
 from mpisub.settings import DEFAULT_SAMPLE, POINTS_PER_PICK
 
 LEAST_SMALL_SAMPLE = 1024  # points for a machine of the first round, on large data
@@ -34,6 +36,18 @@ def grown_sample(task: Task) -> int | None:
     sizes = range(DEFAULT_SAMPLE + 1, wanted + 1)
     fitting = bisect_left(sizes, True, key=too_large)
     return sizes[fitting - 1] if fitting else None
+
+
+def rare_rows(task: Task, plan: Plan) -> int:
+    """How many of the worst served rows compete with the picks, all on one machine."""
+    has_loss = isinstance(task.objective, HasLoss) and task.objective.sampled
+    if not has_loss or task.shape.sparse or "represent" in task.others:
+        return 0
+    if sample_size(plan.eval_sample, task.points.n) == task.points.n:
+        return 0
+    if task.saved is not None and not task.saved.rare_rows:
+        return 0
+    return min(max(4 * task.k, 256), plan.capacity - task.k, task.shape.rows_in(4 * BLOCK_BYTES))
 
 
 def with_small_samples(

@@ -203,7 +203,7 @@ class BestOfObjective(SimilarityObjective, MaxOfBenefits, Assigns, ByDistance, T
 
     def weights_of(self, points: Rows | None) -> np.ndarray | None:
         weights = self.comparison.weights
-        return weights if points is None or weights is None else points.extras["weight"]
+        return weights if points is None or weights is None else points.extras.get("weight")
 
     def benefit_counts(self, shape: Shape, sample: int, k: int, pool: int) -> BenefitCounts:
         if self.sampled:

@@ -1,0 +1,44 @@
+"""The rows that the picks serve worst. Among them are the rare rows that a sample has missed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpisub.objectives.support.distances import squared_distances
+from mpisub.rows import Rows, weighted
+from mpisub.runtime.largest import largest
+from mpisub.runtime.run import Run
+from mpisub.solution import WorstServed
+
+MOST_PASSES = 3  # after each, the worst served rows compete with the picks
+_COMPARED = 256  # of them with each other
+
+
+class Worst(NamedTuple):
+    """How to collect the ``most`` worst served rows in a pass."""
+
+    most: int
+
+    def of(self, positions: np.ndarray, costs: np.ndarray) -> WorstServed:
+        kept = largest(costs, self.most)
+        return WorstServed(positions[kept], costs[kept])
+
+    def merge(self, earlier: WorstServed, later: WorstServed) -> WorstServed:
+        return self.of(*map(np.concatenate, zip(earlier, later, strict=True)))
+
+
+def best_gain(run: Run, worst: WorstServed) -> float:
+    """What one of these rows would save them in all, were it picked too."""
+    if not len(worst.positions):
+        return 0.0
+    kept = largest(worst.costs, min(_COMPARED, run.block_rows(run.source)))
+
+    def gain() -> float:
+        rows: Rows = run.problem.normalize(run.source.dataset.take(worst.positions[kept]))
+        points = run.problem.dissimilarity.coordinates(rows).astype(np.float64)
+        costs = weighted(rows, run.problem.dissimilarity.costs(squared_distances(points, points)))
+        return float((worst.costs[kept] - costs).clip(min=0).sum(axis=1).max())
+
+    return run.comm.on_root(gain)
