@@ -19,6 +19,7 @@ class SavedRun(NamedTuple):
     grown_sample: bool  # the evaluation sample may have grown with k
     small_samples: bool
     rare_rows: bool
+    mends_rounding: bool
 
     @classmethod
     def of(cls, identity: dict[str, Any]) -> SavedRun:
@@ -29,6 +30,7 @@ class SavedRun(NamedTuple):
             grown_sample="eval_sample" in identity,
             small_samples="small_sample" in identity,
             rare_rows="rare_rows" in identity,
+            mends_rounding="mends_rounding" in identity,
         )
 
 

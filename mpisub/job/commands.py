@@ -18,6 +18,7 @@ from mpisub.job.inputs.other_data import OTHER_DATA
 from mpisub.job.inputs.row_lists import RowList, row_lists
 from mpisub.job.results.finish import finish
 from mpisub.job.results.notices import with_notices
+from mpisub.job.results.rounding import tell_of_rounding
 from mpisub.job.setup import started
 from mpisub.job.stratified import score_by_class, select_by_class
 from mpisub.methods import auto
@@ -76,6 +77,7 @@ def select(
     with started(comm, data, settings, choose) as job:
         selected = partial(_selected, job.method)
         scores = select_by_class(job, selected) if job.classes else selected(job.run)
+        tell_of_rounding(job, scores)
         result = finish(job, data, with_notices(job, scores), picks_for_all)
     job.run.console.say(summary(result))
     return result

@@ -41,6 +41,7 @@ class Method(ABC):
     holds_chosen_rows: ClassVar[bool] = True  # those of --initial and --avoid, on every rank
     serves_streams: ClassVar[bool] = False  # it can compress a buffer of rows again and again
     picks_by_gain: ClassVar[bool] = True
+    asks_oracle: ClassVar[bool] = False  # for gains on an evaluation sample, in float32
 
     # The options
 

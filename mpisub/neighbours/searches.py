@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
-from mpisub.objectives.support.distances import squared_norms
-from mpisub.rows import Rows
+from mpisub.objectives.support.distances import (
+    DOUBTFUL,
+    squared_distances,
+    squared_norms,
+    unit_rows,
+)
+from mpisub.rows import Features, Rows
 
 _IN_CACHE = 2**16  # float64 values
 
@@ -57,6 +62,9 @@ def by_product(picks: np.ndarray) -> Search:
             gaps -= values
             nearest["label"][some] = labels
             nearest["square"][some] = np.einsum("ij,ij->i", gaps, gaps)
+        doubtful = _doubtful(nearest, 2 * terms)
+        if len(doubtful):
+            nearest[doubtful] = _by_differences(picks, points.features[doubtful])
         return len(picks) * len(points)
 
     return search
@@ -69,6 +77,8 @@ def by_objective(objective: Any, picks: Rows) -> Search:
     """
     features, measure = picks.features.astype(np.float64), dissimilarity_of(objective)
     cosine = measure is not None and measure.name == "cosine"
+    place = unit_rows if cosine else lambda rows: rows
+    norms = squared_norms(place(features)) * (measure is not None)
 
     def search(points: Rows, nearest: np.ndarray) -> int:
         labels = objective.nearest(picks, points)
@@ -77,16 +87,41 @@ def by_objective(objective: Any, picks: Rows) -> Search:
             nearest["square"] = _unit_squares(features[labels], points.features.astype(np.float64))
         else:
             nearest["square"] = squared_norms(features[labels] - points.features)
+        doubtful = _doubtful(nearest, norms)
+        if len(doubtful):
+            nearest[doubtful] = _by_differences(place(features), place(points.features[doubtful]))
         return len(picks) * len(points)
 
     return search
 
 
+def _doubtful(nearest: np.ndarray, norms: np.ndarray) -> np.ndarray:
+    """The points so near their pick, beside its squared norm, that products may miss a nearer."""
+    squares = nearest["square"]
+    return np.flatnonzero((squares > 0) & (squares < DOUBTFUL * norms[nearest["label"]]))
+
+
+def _by_differences(picks: Features, points: Features) -> np.ndarray:
+    """The points' `NEAREST`."""
+    count = points.shape[0]
+    nearest, step = none_near(count), _IN_CACHE // picks.shape[0] + 1
+    for start in range(0, count, step):
+        some = slice(start, start + step)
+        squares = squared_distances(*_alike(points[some], picks))
+        nearest["label"][some], nearest["square"][some] = squares.argmin(1), squares.min(1)
+    return nearest
+
+
+def _alike(first: Features, second: Features) -> tuple[Features, Features]:
+    """Both sparse, if one is."""
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return first, second
+    from scipy.sparse import csr_array
+
+    return csr_array(first.astype(np.float64)), csr_array(second.astype(np.float64))
+
+
 def _unit_squares(first: Any, second: Any) -> np.ndarray:
     """Row by row. A row of zeros is at right angles to all others."""
-    units, zeros = [], []
-    for rows in (first, second):
-        lengths = np.sqrt(squared_norms(rows))
-        units.append(rows * (1 / np.where(lengths > 0, lengths, 1))[:, None])
-        zeros.append(lengths == 0)
-    return np.asarray(squared_norms(units[0] - units[1]) + (zeros[0] != zeros[1]))
+    one_is_zero = (squared_norms(first) == 0) != (squared_norms(second) == 0)
+    return np.asarray(squared_norms(unit_rows(first) - unit_rows(second)) + one_is_zero)

@@ -27,7 +27,7 @@ INDEX_VALUES = 2**20  # of picks in one index of a search for the nearest
 
 @dataclass(frozen=True)
 class Plan:
-    """How a run fits its memory. Only the capacity and the samples' sizes bear on the answer."""
+    """How a run fits its memory. Its workers, threads and buffers do not bear on the answer."""
 
     capacity: int
     batch_rows: int  # the most rows in one oracle; at least the capacity
@@ -38,6 +38,7 @@ class Plan:
     small_sample: int = 0  # the points in each sample of a first round that has its own
     eval_sample: int | str | None = None  # the option as it was given, or as it was settled
     rare_rows: int = 0  # how many of the worst served rows may compete with the picks
+    mends_rounding: bool = False  # float64 may step in for rows that lie far apart or far out
     threads: int = 1
     scratch: str | None = None
 

@@ -229,6 +229,8 @@ class Checkpoint(Journal):
 def _difference(name: str, theirs: Any, ours: Any) -> str:
     if name in ("small_sample", "rare_rows"):
         return "other sizes of samples, which follow from --memory and --eval-sample"
+    if name == "mends_rounding":
+        return "another precision, which follows from the algorithm, --eval-sample and --refine"
     if name in ("data", "represent", "initial", "element_weights"):
         return "other data" if name == "data" else f"another {flag(name)}"
     there, here = ("the default" if value is None else value for value in (theirs, ours))

@@ -82,6 +82,7 @@ def _ground_set(run: Run, diameter: float | None, weighted: bool) -> GroundSet:
         squared_diameter=diameter,
         weighted_points=weighted,
         query=None if problem.query is None else problem.normalize(problem.query),
+        may_widen=run.plan.mends_rounding,
     )
 
 

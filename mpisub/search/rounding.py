@@ -44,8 +44,9 @@ class BenefitError:
             features = comparison.panels[:, :-1]
             squares = np.einsum("pfw,pfw->pw", features, features, dtype=float).ravel()
             squares = squares[comparison.slots]
-        elif self.measure == "dot":
+        elif self.measure in ("dot", "distance", "gaussian"):
             postings = comparison.postings
+            self.entries = int(np.bincount(postings.points, minlength=1).max())  # of a point
             squares = np.bincount(postings.points, postings.values**2, comparison.count)
         self.ceiling = _CEILINGS.get(self.measure, np.inf)
         self.mean_length = float(np.sqrt(squares).mean())
@@ -59,6 +60,8 @@ class BenefitError:
             subtracted = self.comparison.differences
             absolute += squares * (2.0**-34 if subtracted else 4 * self.chain)
             relative += 2 * self.chain + 2.0**-12 * subtracted
+        elif self.measure in ("distance", "gaussian"):  # sparse products, in float64
+            absolute += squares * 2.0**-50 * (self.entries + 8)
         if self.measure == "gaussian":  # those were errors of the exponent
             return np.minimum(np.expm1(np.minimum(absolute, 1)) + relative + 16 * UNIT, 1), 0.0
         return absolute, relative
@@ -73,6 +76,8 @@ class BenefitError:
 
     def among_items(self, rows: Rows) -> np.ndarray:
         """The similarity of two items is off by at most the sum of theirs, and ``relative``."""
+        if not self.dense and self.measure == "gaussian":
+            return self._from_length(-2 * self.comparison.narrow.sparse(rows).terms)[0]
         if not self.dense:
             return np.zeros(len(rows))
         squares = squared_norms(self.comparison.narrow.dense(rows)[0])

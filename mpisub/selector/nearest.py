@@ -31,7 +31,13 @@ from mpisub.normalize import Normalizer
 from mpisub.objectives import compares
 from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.dissimilarity import Dissimilarity
-from mpisub.objectives.support.distances import products, squared_distances, squared_norms
+from mpisub.objectives.support.distances import (
+    DOUBTFUL,
+    products,
+    squared_distances,
+    squared_norms,
+    unit_rows,
+)
 from mpisub.objectives.support.terms import is_builtin, terms_of
 from mpisub.report.console import Console
 from mpisub.report.result import Result
@@ -213,7 +219,12 @@ class FittedPicks:
         if self.measure == "dot":
             return -similarities
         lengths = np.outer(*(np.sqrt(squared_norms(each)) for each in (features, self.features)))
-        return np.asarray((1 - similarities / np.where(lengths > 0, lengths, 1)).clip(0, 2))
+        distances = np.asarray((1 - similarities / np.where(lengths > 0, lengths, 1)).clip(0, 2))
+        doubtful = distances < DOUBTFUL
+        if len(some := np.flatnonzero(doubtful.any(axis=1))):
+            squares = squared_distances(unit_rows(features[some]), unit_rows(self.features))
+            distances[doubtful] = squares[doubtful[some]] / 2
+        return distances
 
 
 def refuse_sets() -> NoReturn:

@@ -106,6 +106,8 @@ def identity(
         facts["small_sample"] = plan.small_sample
     if plan.rare_rows:
         facts["rare_rows"] = True
+    if plan.mends_rounding:
+        facts["mends_rounding"] = True
     return facts | {
         each.name: keywords[each.name]
         for group in GROUPS

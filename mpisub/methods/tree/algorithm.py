@@ -9,6 +9,7 @@ from mpisub.cluster.gather import best_of, gather_picks
 from mpisub.cluster.scatter import parts_of, scatter_rows
 from mpisub.cluster.source import Items
 from mpisub.methods.tree.large_rounds import shuffle_if_large
+from mpisub.methods.tree.scoring import unless_by_rounding
 from mpisub.methods.tree.small_samples import SmallSamples, has_small_samples
 from mpisub.methods.tree.totals import Outcome, RoundTotals
 from mpisub.partition import Partition, balanced_partition
@@ -37,6 +38,7 @@ def tree(run: Run) -> Answer:
         survivors = outcome.survivors  # line 13
         if partition.machines == 1 or not survivors:
             break
+    best = unless_by_rounding(run, best, outcome.best)
     guarantee = run.problem.tree_guarantee(turn + 1)
     return Answer(run.problem.padded(best, outcome.best), guarantee)  # line 14
 

@@ -41,6 +41,7 @@ class GreedyMethod(Method):
 
     serves: ClassVar[tuple[str, ...]] = (*OTHER_ROWS, "sample_weight", *CONSTRAINTS)
     least_indexed = LEAST_INDEXED
+    asks_oracle = True
     on_whole_machines: ClassVar[bool] = True  # each machine runs the optimizer to its end
     draws: ClassVar[bool] = True  # its parts or its rows, at random
 
@@ -88,7 +89,9 @@ class GreedyMethod(Method):
         plan = self._model(task, eval_sample).plan(
             capacity, task.memory, task.threads, task.available
         )
-        return replace(plan, eval_sample=eval_sample)
+        as_in_paper = self.eval_sample is not None and not self.refine
+        mends = not as_in_paper and (task.saved is None or task.saved.mends_rounding)
+        return replace(plan, eval_sample=eval_sample, mends_rounding=mends)
 
     def _capacity(self, task: Task) -> int | None:
         """The one that was asked for, or a checkpoint's own."""
@@ -106,7 +109,7 @@ class GreedyMethod(Method):
         return self._plan(task, capacity, eval_sample)
 
     def plan_scoring(self, task: Task) -> Plan:
-        return self._plan(task, self.capacity, self.eval_sample)
+        return replace(self._plan(task, self.capacity, self.eval_sample), mends_rounding=True)
 
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TreeWorkload:
         raise InputError(

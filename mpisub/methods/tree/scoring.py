@@ -10,7 +10,24 @@ from mpisub.neighbours.nearest import NearestPicks, is_indexed
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.run import Run
-from mpisub.solution import Scores
+from mpisub.solution import Scores, Solution
+
+BLURRED = 1e-5  # a machine's value, a sum of float32 gains, says little of a smaller share of it
+
+
+def unless_by_rounding(run: Run, best: Solution, last: Solution) -> Solution:
+    """``best``, or the last machine's picks if they have a lower loss that the values hide."""
+    problem = run.problem
+    close = best is not last and best.value - last.value <= BLURRED * best.value
+    if not (close and run.plan.mends_rounding and isinstance(problem.objective, HasLoss)):
+        return best
+    hidden = BLURRED * problem.objective.loss_of_nothing()
+
+    def loss(solution: Solution) -> float:
+        rows = run.source.dataset.take(solution.positions)
+        return problem.marginals.exact_loss(problem.normalize(rows))
+
+    return last if run.comm.on_root(lambda: hidden > loss(best) > loss(last)) else best
 
 
 def scores_in_order(run: Run, positions: np.ndarray, least_indexed: int) -> Scores:

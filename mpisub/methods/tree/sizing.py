@@ -62,6 +62,7 @@ def with_small_samples(
     seen = normalized_shape(held_shape(task), task.normalize)
     if not objective.sampled or n < LEAST_LARGE_DATA or seen.sparse:
         return plan
+    mends = plan.mends_rounding
     least = min(plan.capacity, two_round_capacity(n, k))  # adds no round
     for sample in (min(each, task.points.n) for each in (LARGE_SAMPLE, DEFAULT_SAMPLE)):
         model = model_for(sample)
@@ -82,5 +83,5 @@ def with_small_samples(
         # With fewer rows to a pick, the later rounds would take most of the time.
         if fitting >= least and 4 * size <= sample and first.items >= 8 * first.survivors:
             plan = model.plan(fitting, task.memory, task.threads, task.available)
-            return replace(plan, small_sample=size, eval_sample=sample)
+            return replace(plan, small_sample=size, eval_sample=sample, mends_rounding=mends)
     return plan

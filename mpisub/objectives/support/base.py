@@ -40,6 +40,7 @@ class GroundSet:
     squared_diameter: float | None = None  # for --phantom far: no two rows are further apart
     weighted_points: bool = False  # they have the extra column ``weight``
     query: Rows | None = None
+    may_widen: bool = False  # to float64, where float32 cannot tell near points apart
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,9 @@ _MOST_ROWS, _LEAST_ROWS = 400, 32
 _BYTES = 2**21  # of rows in float64, at a time
 _CANCELLED = 1e-4  # a squared distance below this share of the norms is summed term by term
 
+DOUBTFUL = 2.0**-26
+"""Products give a squared distance under this share of the squared norms to less than 8 digits."""
+
 
 def drawn_rows(shape: Shape) -> int:
     """How many rows stand for the data: fewer when they are wide."""
@@ -56,6 +59,19 @@ def products(a: Features, b: Features) -> np.ndarray:
 def squared_norms(features: Features) -> np.ndarray:
     features = features.astype(np.float64, copy=False)
     return np.asarray((features * features).sum(axis=1))
+
+
+def unit_rows(features: Features) -> Features:
+    """In float64. A row of zeros stays one."""
+    features = features.astype(np.float64, copy=False)
+    lengths = np.sqrt(squared_norms(features))
+    units = features * (1 / np.where(lengths > 0, lengths, 1))[:, None]
+    return units if isinstance(units, np.ndarray) else units.tocsr()
+
+
+def usual_gap(squares: np.ndarray) -> float:
+    """From some rows' squared distances to others: the median of those to the nearest unequal."""
+    return float(np.median(np.where(squares > 0, squares, squares.max()).min(axis=1)))
 
 
 def squared_reach(first: Rows, rows: Rows) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,15 @@ class Marginals:
             return None
         given = Marginals(self.objective, self.initial[:0], self.sample).value(self.initial)
         return self.objective.loss_of_nothing() - given - value
+
+    def exact_loss(self, chosen: Rows) -> float:
+        """`loss` at the value of these rows, but summed over the points, so nothing cancels."""
+        objective: Any = self.objective
+        taken = concatenate([self.initial, chosen])
+        if not objective.sampled:
+            return float(objective.shortfall(taken, None))
+        parts = (len(block) * objective.shortfall(taken, block) for block in self.sample.blocks())
+        return float(sum(parts)) / self.sample.count
 
     def scale(self, value: float) -> float:
         """What progress is measured against. Far from the origin, the value is mostly constant."""

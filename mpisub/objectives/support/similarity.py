@@ -87,7 +87,10 @@ class SimilarityObjective(Objective, HasCostModel):
         scale = (
             min(math.sqrt(2) / self.bandwidth, 1e308) if self.measure_name == "gaussian" else 1.0
         )
-        return form(Measure(self.measure_name, scale=scale), ground_set.shape, ground_set.sample)
+        sample = form(Measure(self.measure_name, scale=scale), ground_set.shape, ground_set.sample)
+        if sample.blurred and ground_set.may_widen:
+            sample.widen(ground_set.sample)
+        return sample
 
     def on_subsample(self, size: int, phase: float) -> Objective:
         assert isinstance(self.comparison, DenseSample)
@@ -200,6 +203,20 @@ class BestOfObjective(SimilarityObjective, MaxOfBenefits, Assigns, ByDistance, T
     def exact_gains(self, chosen: Rows, points: Rows | None) -> np.ndarray:
         gains = self._gains_in_turn(chosen, points, self._floors, False, self.weights_of)
         return self.weight * gains
+
+    def shortfall(self, chosen: Rows, points: Rows | None) -> float:
+        """How far f(S) lies below its value if every point had a benefit of 0 from the comparison.
+
+        For an objective with a loss, that is the loss, with all its digits.
+        """
+        total = 0.0
+        for _, group in self._groups(points):
+            best, weights = self._floors(group), self.weights_of(group)
+            for _, items in pieces(chosen, self.comparison.item_step):
+                reached, benefits = self.comparison.exact(items, group)
+                best[reached] = np.maximum(best[reached], benefits.max(axis=0))
+            total -= float((best if weights is None else best * weights).sum())
+        return self.weight * total / self._count(points)
 
     def weights_of(self, points: Rows | None) -> np.ndarray | None:
         weights = self.comparison.weights

@@ -8,7 +8,8 @@ from mpisub.search.refine.rank_one import RankOne
 from mpisub.search.refine.replay import Replay
 
 
-def swaps_for(function: Marginals) -> Swaps:
+def swaps_for(function: Marginals, by_loss: bool = False) -> Swaps:
+    """``by_loss`` is for an objective whose value is too large to show changes in its loss."""
     if isinstance(function.objective, MaxOfBenefits):
-        return Nearest(function)
+        return Nearest(function, by_loss)
     return RankOne(function) if isinstance(function.objective, HasGram) else Replay(function)

@@ -16,8 +16,8 @@ from mpisub.search.refine.base import PIECE_CHANGES, Neighbourhood, Swaps
 
 
 class Nearest(Swaps):
-    def __init__(self, function: Marginals) -> None:
-        self.table = benefit_table(function)
+    def __init__(self, function: Marginals, by_loss: bool = False) -> None:
+        self.table, self.by_loss = benefit_table(function), by_loss
 
     def summarize(self, chosen: Rows, turn: int) -> Service:
         return self.neighbourhood(chosen, len(chosen)).service
@@ -30,7 +30,12 @@ class Nearest(Swaps):
                 yield self.table.unit * swap_changes(piece, items[first : first + step], summary)
 
     def neighbourhood(self, pool: Rows, chosen: int) -> "_Served":
-        return _Served(self.table, pool, chosen)
+        floor = self.table.floor(pool[:chosen])
+        if self.by_loss:
+            # No swap pays if it leaves one point with more than the whole loss. Benefits below
+            # that would only take the digits of the sums.
+            floor = np.maximum(floor, 2 * self.table.highest(pool[:chosen], 1).sum())
+        return _Served(self.table, pool, chosen, floor)
 
 
 class _Served(Neighbourhood):
@@ -39,9 +44,9 @@ class _Served(Neighbourhood):
     A change is therefore exact until two of a point's first three members have left it.
     """
 
-    def __init__(self, table: BenefitTable, pool: Rows, chosen: int) -> None:
+    def __init__(self, table: BenefitTable, pool: Rows, chosen: int, floor: np.ndarray) -> None:
         super().__init__(len(pool), chosen)
-        self.unit, self.floor = table.unit, table.floor(pool[:chosen])
+        self.unit, self.floor = table.unit, floor
         self.pool: Entries = table.above(pool, self.floor, needed=chosen)
         server = np.zeros(len(self.floor), np.uint32)
         self.service = Service(self.floor.copy(), self.floor.copy(), server, np.zeros(chosen + 1))

@@ -2,7 +2,8 @@
 
 In a pass, all ranks price their rows' swaps with the selection, and shortlist the best. Then, a
 few times, rank 0 swaps within a pool from the top of the list, and the ranks price the list anew.
-A selection is kept only if it is better in float64.
+A selection is kept only if it is better in float64. Where the value is so large that its rounding
+would hide a change in the loss, minus the loss stands in for it.
 """
 
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 
 from mpisub import optimizers
 from mpisub.cluster.source import Items
+from mpisub.objectives.support.protocols import HasLoss
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.run import Run
@@ -22,17 +24,17 @@ from mpisub.solution import Solution
 
 LEAST_GAIN = 1e-9  # of a swap, as a share of `Marginals.scale`
 ROUNDING = 1e-15  # of the value, as a share of it
+HIDDEN = 1e-10  # a loss under this share of the value has less than 5 digits in it
 MOST_POOLS = 4  # in a pass
 FADED = 0.2  # a pool that gains less than this share of the first one's gain is the last
 
 
 def refine(run: Run, solution: Solution, passes: int) -> Solution:
     """``solution`` itself, or a better one in greedy's order."""
+    value, by_loss = run.comm.on_root(lambda: _first_value(run, solution.positions))
     with run.comm.agreeing():
-        refiner = _Refiner(run)
-    positions = solution.positions
-    value = run.comm.on_root(lambda: refiner.function.value(refiner.rows(positions)))
-    solution = Solution(positions, value)
+        refiner = _Refiner(run, by_loss)
+    solution = Solution(solution.positions, value)
     for turn in range(passes):
         name = f"refine, pass {turn + 1}"
         record = run.remember(name, partial(refiner.one_pass, name, solution, turn))
@@ -42,16 +44,31 @@ def refine(run: Run, solution: Solution, passes: int) -> Solution:
     return solution
 
 
+def _first_value(run: Run, positions: np.ndarray) -> tuple[float, bool]:
+    """With whether it is minus the loss."""
+    function, chosen = run.problem.marginals, _rows(run, positions)
+    value = function.value(chosen)
+    if run.plan.mends_rounding and isinstance(function.objective, HasLoss):
+        whole = function.objective.loss_of_nothing()
+        if (function.loss(value) or 0.0) < HIDDEN * whole:
+            return -function.exact_loss(chosen), True
+    return value, False
+
+
+def _rows(run: Run, positions: np.ndarray) -> Rows:
+    return run.problem.normalize(run.source.dataset.take(positions))
+
+
 class _Refiner:
-    def __init__(self, run: Run) -> None:
-        problem = run.problem
+    def __init__(self, run: Run, by_loss: bool) -> None:
+        problem, self.by_loss = run.problem, by_loss
         self.run, self.rules = run, SwapConstraint(problem.constraint, run.k)
         self.function = run.problem.marginals
-        self.swaps = swaps_for(self.function)
+        self.swaps = swaps_for(self.function, by_loss)
         self.pool = pool_size(run.k, run.capacity)
 
-    def rows(self, positions: np.ndarray) -> Rows:
-        return self.run.problem.normalize(self.run.source.dataset.take(positions))
+    def _value(self, chosen: Rows) -> float:
+        return -self.function.exact_loss(chosen) if self.by_loss else self.function.value(chosen)
 
     def one_pass(self, name: str, solution: Solution, turn: int) -> Record:
         run, items, least = self.run, None, 0.0
@@ -95,14 +112,15 @@ class _Refiner:
 
     def _swap(self, solution: Solution, listed: Shortlist) -> Solution:
         count, value = len(solution), solution.value
-        least = max(LEAST_GAIN * self.function.scale(value), ROUNDING * abs(value))
+        scale = 10 * abs(value) if self.by_loss else self.function.scale(value)
+        least = max(LEAST_GAIN * scale, ROUNDING * abs(value))
         proposed = self._best(listed, self.pool - count, count).ranked()
         if not len(proposed):
             return solution
-        pool = self.rows(np.concatenate([solution.positions, proposed]))
+        pool = _rows(self.run, np.concatenate([solution.positions, proposed]))
         for members in climb(self.swaps.neighbourhood(pool, count), pool, self.rules, least):
             chosen = self._in_greedy_order(pool[members])
-            value = self.function.value(chosen)
+            value = self._value(chosen)
             if value > solution.value + least and self.rules.constraint.allows(chosen):
                 return Solution(chosen.positions, value)
         return solution

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mpisub.kernels.simd.arrays import aligned
+from mpisub.kernels.simd.arrays import aligned, plain
 from mpisub.kernels.simd.tile import HEIGHT, PANEL
 from mpisub.kernels.similarity import screen
+from mpisub.kernels.similarity.differences import DenseDifferences, dense_benefits
 from mpisub.kernels.similarity.panels import DenseSimilarity, chain, dense_similarity
 from mpisub.kernels.similarity.point_sums import ABSENT, IMPROVEMENT, MAXIMUM, SPAN
 from mpisub.objectives.support.base import Footprint, Points
@@ -20,9 +21,10 @@ from mpisub.objectives.support.comparisons.sample import (
     half_norms,
     rows_in,
 )
-from mpisub.objectives.support.distances import squared_distances
+from mpisub.objectives.support.distances import squared_distances, usual_gap
 from mpisub.rows import Rows, Shape, concatenate
 
+_BLUR = 2.0**-14  # of the usual squared distance between near points: a point may not move further
 _IN_CACHE = 2**18  # bytes of rows widened at once on their way to float32
 _EVERY_EIGHTH = 0x0101  # of the panels in a span
 _PIVOTS = 256  # the points are grouped by the nearest of this many
@@ -32,6 +34,7 @@ _STORED_FROM = 96  # features; with fewer, computing benefits again beats storin
 
 class DenseSample(EvaluationSample):
     batch = 2 * HEIGHT
+    wide: np.ndarray | None = None  # float64[d, points], if the kernels use these for the panels
 
     @staticmethod
     def footprint(shape: Shape, sample: int) -> Footprint:
@@ -62,9 +65,14 @@ class DenseSample(EvaluationSample):
         norms = -2 * terms[present].astype(np.float64)  # squared, from the centre
         if measure.name == "distance":
             self.usual = float(np.median(norms)) / 2 * self.worth
-        self.differences = measure.of_distance and self._needs_differences(norms, pivots)
+        gap = 1.0  # the Gaussian's unit
+        if measure.name == "distance":
+            gap = usual_gap(squared_distances(pivots[::4], pivots))
+        self.differences = measure.of_distance and self._needs_differences(norms, gap)
         if self.differences:
             terms[present] = 0
+            self.cancels = self._cancels(norms.max(), gap)
+            self.blurred = self.cancels and self._moves_many(points, gap)
         self._sort(cells)
         self.longest = float(np.sqrt(norms.max()))  # 2²⁰ or so, unless the points are all alike
         self.trial = _with_terms(pivots[::4])  # stand-ins for the items
@@ -106,17 +114,31 @@ class DenseSample(EvaluationSample):
                 done += len(piece)
         return cells
 
-    def _needs_differences(self, norms: np.ndarray, pivots: np.ndarray) -> bool:
+    def _needs_differences(self, norms: np.ndarray, gap: float) -> bool:
         """Whether tiles must subtract features, which takes twice the instructions.
 
         The cheaper x·w - |x|²/2 - |w|²/2 errs by float32's precision times the squared norms.
         That must be small beside the Gaussian's unit, or the distances between near points.
         """
-        if self.gaussian:
-            return bool(norms.max() > 300)
-        squares = squared_distances(pivots[::4], pivots)
-        nearest = np.where(squares > 0, squares, squares.max()).min(axis=1)
-        return bool(norms.mean() > 100 * np.median(nearest))
+        return bool(norms.max() > 300 if self.gaussian else norms.mean() > 100 * gap)
+
+    def _moves_many(self, points: Points, gap: float) -> bool:
+        """Whether rounding to float32 moves more than a few outliers by a share of that gap."""
+        moved = 0
+        for block in points.blocks():
+            for _, piece in pieces(block, self.small_step):
+                errors = self.narrow.dense(piece)[0]
+                errors -= errors.astype(np.float32)
+                moved += int(np.sum(np.einsum("ij,ij->i", errors, errors) > _BLUR * gap))
+        return moved > 1 + self.count // 1000
+
+    def widen(self, points: Points) -> None:
+        self.wide, self.blurred = np.empty((self.d, self.count)), False
+        slots, done = np.arange(self.count)[self.slots], 0
+        for block in points.blocks():
+            for _, piece in pieces(block, self.small_step):
+                self.wide[:, slots[done : done + len(piece)]] = _doubles(piece).T
+                done += len(piece)
 
     def _sort(self, cells: np.ndarray) -> None:
         """Bring each cell's points together, a few features at a time to need no second copy."""
@@ -135,7 +157,9 @@ class DenseSample(EvaluationSample):
             items[where, :-1], items[where, -1] = self.narrow.dense(piece)
         return items
 
-    def similarity(self, rows: Rows) -> DenseSimilarity:
+    def similarity(self, rows: Rows) -> DenseSimilarity | DenseDifferences:
+        if self.wide is not None:
+            return DenseDifferences(_doubles(rows), self.wide, self.narrow.scale, self.gaussian)
         return dense_similarity(self._encoded(rows), self.panels, self.differences, self.gaussian)
 
     def states(self, values: np.ndarray, fills: bool = False) -> PointStates:
@@ -174,6 +198,8 @@ class DenseSample(EvaluationSample):
             copy(self),
         )
         small.count, small.panels = size, _some_points(self.panels, slots)
+        if self.wide is not None:
+            small.wide = self.wide.take(slots, axis=1)
         start, rounded = aligned(size), states.rounded
         start[:] = states.start[slots]
         if self.shares is not None:
@@ -187,12 +213,18 @@ class DenseSample(EvaluationSample):
         return self.d >= _STORED_FROM
 
     def least_means(self, rows: Rows, zero: PointStates) -> np.ndarray:
+        if self.wide is not None:
+            return super().least_means(rows, zero)
         oracle, means = self.oracle(rows, zero, 0, False), np.empty(len(rows))
         oracle.similarity.live[:], oracle.similarity.runs[:] = _EVERY_EIGHTH, oracle.similarity.run
         oracle.gains(np.arange(len(rows)), means)
         return means
 
     def products(self, items: Rows, points: Rows) -> np.ndarray:
+        if self.cancels:
+            benefits, columns = np.empty((len(items), len(points))), _doubles(points).T.copy()
+            dense_benefits(_doubles(items), columns, self.measure.scale, benefits)
+            return benefits
         (left, left_terms), (right, right_terms) = map(self.measure.dense, (items, points))
         values: np.ndarray = left @ right.T
         if self.measure.of_distance:
@@ -201,6 +233,10 @@ class DenseSample(EvaluationSample):
         if self.gaussian and self.differences:  # what is left of equal rows is rounding
             values[values > 1e-14 * left_terms[:, None]] = 0
         return values
+
+
+def _doubles(rows: Rows) -> np.ndarray:
+    return plain(densified(rows).features, np.float64)
 
 
 def _empty_panels(count: int, d: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from mpisub.objectives.support.base import Points
 from mpisub.objectives.support.comparisons.base import MOST_ROWS, PIECE_BYTES, Comparison
 from mpisub.objectives.support.comparisons.measure import Measure
+from mpisub.objectives.support.distances import DOUBTFUL
 from mpisub.rows import Rows, Shape
 
 PER_POINT = 72  # bytes of states, weights, norms and slots, with the temporaries that make them
@@ -20,6 +21,7 @@ def rows_in(shape: Shape, budget: int) -> int:
 
 class EvaluationSample(Comparison):
     half_norms: np.ndarray  # |w|²/2 of each point, for the measure "distance"
+    cancels = False  # even in float64, `products` must subtract the features
 
     def __init__(self, measure: Measure, shape: Shape, points: Points) -> None:
         self.measure, self.d, self.count = measure, shape.d, points.count
@@ -37,12 +39,20 @@ class EvaluationSample(Comparison):
             scale = 2.0 ** max(-500, min(20 - math.frexp(peak)[1], 500))
             self.narrow, self.worth = replace(self.narrow, scale=scale), scale**-2
 
+    def _cancels(self, longest: float, gap: float) -> bool:
+        """From the largest squared norm, and the usual squared distance between near points."""
+        return bool(DOUBTFUL * longest > (1.0 if self.gaussian else gap))
+
     def exact(self, items: Rows, points: Rows | None) -> tuple[slice, np.ndarray]:
         assert points is not None
         values = self.products(items, points)
         if self.gaussian:
             np.exp(np.minimum(values, 0, out=values), out=values)
         return slice(None), values
+
+    @abstractmethod
+    def widen(self, points: Points) -> None:
+        """Let the kernels subtract the features in float64, which is several times slower."""
 
     @abstractmethod
     def products(self, items: Rows, points: Rows) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mpisub.kernels.similarity.differences import SparseDifferences, sparse_benefits
 from mpisub.kernels.similarity.postings import (
     Compressed,
     SparseSimilarity,
@@ -12,10 +13,15 @@ from mpisub.objectives.support.base import Footprint, Points
 from mpisub.objectives.support.comparisons.base import PIECE_BYTES, padded
 from mpisub.objectives.support.comparisons.measure import Measure, largest_size
 from mpisub.objectives.support.comparisons.sample import PER_POINT, EvaluationSample, rows_in
+from mpisub.objectives.support.distances import squared_distances, usual_gap
 from mpisub.rows import Rows, Shape
+
+_BLURRED = 2.0**-42  # a squared distance under this share of the norms keeps less than 3 digits
 
 
 class SparseSample(EvaluationSample):
+    wide: Compressed | None = None  # the points, if the kernels use these for the postings
+
     @staticmethod
     def footprint(shape: Shape, sample: int) -> Footprint:
         width, step = padded(sample), rows_in(shape, PIECE_BYTES)
@@ -35,6 +41,8 @@ class SparseSample(EvaluationSample):
         self._fit_float32(max(largest_size(values) for values in stored))
         self.postings = postings_of(self._joined(points), self.d)
         self.half_norms = -self.postings.terms * self.worth
+        if measure.of_distance:
+            self._judge_rounding(points)
         if measure.name == "distance":
             self.usual = self._usual_distance(points)
 
@@ -44,11 +52,24 @@ class SparseSample(EvaluationSample):
         _, columns, values, terms = zip(*parts, strict=True)
         return Compressed(bounds, *map(np.concatenate, (columns, values, terms)))
 
+    def _judge_rounding(self, points: Points) -> None:
+        norms, gap = -2 * self.postings.terms * self.worth, 1.0
+        if not self.gaussian:
+            some = next(points.blocks())[: min(32, self.item_step)].features
+            gap = usual_gap(squared_distances(some, some)) or np.inf
+        self.cancels = self._cancels(norms.max(), gap)
+        self.blurred = int(np.count_nonzero(_BLURRED * norms > gap)) > 1 + self.count // 1000
+
     def _usual_distance(self, points: Points) -> float:
         some = next(points.blocks())[: min(32, self.item_step)]
         return abs(float(np.median(self.products(some, some))))
 
-    def similarity(self, rows: Rows) -> SparseSimilarity:
+    def widen(self, points: Points) -> None:
+        self.wide, self.blurred = self._joined(points), False
+
+    def similarity(self, rows: Rows) -> SparseSimilarity | SparseDifferences:
+        if self.wide is not None:
+            return SparseDifferences(self.narrow.sparse(rows), self.wide, self.gaussian)
         return SparseSimilarity(self.narrow.sparse(rows), self.postings, self.gaussian)
 
     def worth_storing(self, items: int, picks: int) -> bool:
@@ -59,5 +80,8 @@ class SparseSample(EvaluationSample):
     def products(self, items: Rows, points: Rows) -> np.ndarray:
         values = np.empty((len(items), len(points)))
         left, right = map(self.measure.sparse, (items, points))
-        exact_products(left, postings_of(right, self.d), values)
+        if self.cancels:
+            sparse_benefits(left, right, values)
+        else:
+            exact_products(left, postings_of(right, self.d), values)
         return values
