@@ -141,6 +141,14 @@ def test_refine_swaps_as_it_does_near_the_origin(offset, k):
     assert not far.notices
 
 
+def test_rare_rows_compete_far_from_the_origin():
+    random = np.random.default_rng(0)
+    points = random.normal(size=(28_000, 4))
+    points[:12] += 300 * random.normal(size=(12, 4))
+    near, far = (select(points + offset, 30) for offset in (1e4, 1e9))
+    assert far.loss < 1.1 * near.loss < 2
+
+
 def test_refine_finds_the_medoid_of_each_far_cluster():
     points = clusters(1e8)
     parts = np.split(points, [210, 420])

@@ -127,7 +127,7 @@ class GreedyMethod(Method):
         return with_prepared_objective(run, run.problem.objective.prepare, compile_kernels)
 
     def select(self, run: Run) -> Scores:
-        from mpisub.methods.tree.rare_rows import rival_of
+        from mpisub.methods.tree.rare_rows import beats, rival_of
         from mpisub.neighbours.worst_served import MOST_PASSES
 
         solution, guarantee = self.search(run)
@@ -137,7 +137,7 @@ class GreedyMethod(Method):
             if rival is None:
                 break
             rival_scores = self._refined(*rival)
-            if rival_scores.full_value <= scores.full_value:
+            if not beats(rival_scores, scores):
                 break
             scores, run.problem = rival_scores, rival[0].problem  # a proof needs the same sample
         return replace(scores, guarantee=guarantee)

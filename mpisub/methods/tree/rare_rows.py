@@ -35,6 +35,13 @@ def rival_of(run: Run, scores: Scores) -> tuple[Run, Solution] | None:
     return rival, run.comm.on_root(solve)
 
 
+def beats(rival: Scores, scores: Scores) -> bool:
+    """On all rows. Far from the origin, the value's rounding would hide a change in the loss."""
+    if rival.loss is None or scores.loss is None or scores.loss >= 1e-10 * scores.full_value:
+        return rival.full_value > scores.full_value
+    return rival.loss < scores.loss
+
+
 def _sample_with(run: Run, positions: np.ndarray) -> Points:
     """Each of these rows stands for itself alone, and the sample for all others."""
     sample = run.problem.sample
