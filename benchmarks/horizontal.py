@@ -76,9 +76,9 @@ def on_each_rank(method: str, small: str, large: str, repeats: str, *sides: str)
         if method == "classes":
             n = int(Path(path).parent.name)
             keywords["stratify"] = np.arange(n) % (n // CLASS_ROWS)
-        if side == "all":
-            return mpisub.select(path, **keywords)
-        with ranks_of() as comm:  # the others nap meanwhile
+        with ranks_of() as comm:
+            if side == "all":  # as on the command line, where only rank 0 gets the picks
+                return commands.select(comm, path, keywords, picks_for_all=False)
             return comm.on_root(lambda: commands.select(Communicator(), path, keywords))
 
     def outcome(results: tuple["mpisub.Result", ...]) -> dict:
@@ -188,7 +188,7 @@ def plan(options: argparse.Namespace, name: str) -> None:
         predicted = {
             "cpu_seconds": planned["cpu_seconds"] - planned["phases"]["start"],
             "sent_bytes": planned["sent_bytes"],
-            "scratch_bytes": planned["scratch_bytes_per_rank"],
+            "scratch_bytes": planned["written_bytes"],
         }
         print(f"{options.method} from {name} on {ranks} ranks: predicted ÷ measured")
         for key, value in predicted.items():

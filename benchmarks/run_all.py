@@ -6,7 +6,7 @@ from pathlib import Path
 
 BENCHMARKS = """peers, against_release, logdet, exemplar, large_runs, large_k, reading,
 k_center, outside_rows, streams, horizontal, horizontal --method local,
-horizontal --method k-center, shuffle,
+horizontal --method k-center, shuffle, rare_rows,
 proofs --large, cost_model"""
 
 failed = False

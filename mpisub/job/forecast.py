@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from mpisub.data.store.backing import MEMORY_BYTES
 from mpisub.errors import InputError
 from mpisub.job.workload import DataFacts, calibrated, workload_of
 from mpisub.methods.auto import is_large
@@ -11,7 +12,7 @@ from mpisub.options import size_text
 from mpisub.plan.memory import MIB
 from mpisub.plan.rates import RATES
 from mpisub.plan.site import CACHED, PARALLEL, Site
-from mpisub.plan.time_model import Workload
+from mpisub.plan.time_model import POSITION_BYTES, Workload
 from mpisub.report.result import Result
 from mpisub.settings import Settings
 
@@ -37,8 +38,10 @@ def forecast(
     paying = (p for p in times if seconds((p + 1) // 2) >= LEAST_GAIN * times[p])
     ranks = ranks or max(paying, default=1)
     scratch, fullest = job.scratch_bytes(ranks)
-    staged = shape.bytes_in(shape.n) * job.staged
     parsers, path = ranks if job.shared else 1, job.on(site, ranks, threads)
+    staged = (shape.bytes_in(shape.n) - POSITION_BYTES * shape.n) * job.staged
+    if staged <= parsers * MEMORY_BYTES:  # a small share is staged in memory
+        staged = 0
     same_run = f"--capacity {job.plan.capacity}"
     if is_large(shape.n, job.task.k) or not job.rounds_are_known:
         same_run = f"--algorithm {job.method} {same_run}"
@@ -65,6 +68,7 @@ def forecast(
         "peak_rss_bytes": job.plan.peak_bytes,
         "scratch_bytes": scratch + staged,
         "scratch_bytes_per_rank": fullest + staged // parsers,
+        "written_bytes": job.written_bytes(path) + staged // parsers,
         "sent_bytes": path.sent_bytes(),
         "cpu_seconds": path.cpu_seconds(rates),
         "most_ranks": most,

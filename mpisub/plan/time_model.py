@@ -106,6 +106,10 @@ class Workload(ABC):
     def scratch_bytes(self, ranks: int) -> tuple[int, int]:
         """The most that it has on disk at once: on all ranks, and on the fullest."""
 
+    def written_bytes(self, path: CriticalPath) -> int:
+        """What the fullest rank writes to scratch in all, which is more if it overwrites."""
+        return self.scratch_bytes(path.ranks)[1]
+
 
 @dataclass(frozen=True)
 class Charge:

@@ -93,7 +93,8 @@ def open_inputs(
             listed = [*map(as_row_numbers, listed)]
         weighed = with_result_weights(settings)
         opening = partial(open_dataset, scratch=run.scratch, saved_d=saved_d, team=team)
-        add("data", items := open_items(data, weighed, opening))
+        items = open_items(data, weighed, opening)
+        add("data", items)
         if run.save_rows is not None:
             for notice in RowSaver(items, run.save_rows, run.scratch, team).notices():
                 console.alert(notice)

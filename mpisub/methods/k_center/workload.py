@@ -148,3 +148,6 @@ class TraversalWorkload(Workload):
     def scratch_bytes(self, ranks: int) -> tuple[int, int]:
         """Each row's distance."""
         return 8 * self.shape.n, 8 * math.ceil(self.shape.n / ranks)
+
+    def written_bytes(self, path: CriticalPath) -> int:
+        return self._passes(path) * self.scratch_bytes(path.ranks)[1]

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from mpisub.methods.local.memory import Regroupings, rows_used
+from mpisub.methods.local.picks import Clustering
 from mpisub.methods.local.resuming import resumed_local
 from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.methods.local.scoring import scores_of_clusters
@@ -43,6 +44,13 @@ def _selected(
     scores = replace(
         scores_of_clusters(run, clusters, exact, worst), sampled_rows=int(clusters.rows_used)
     )
-    rare = cast(WorstServed, scores.worst_served)
-    deserving = best_gain(run, rare) > clusters.least_gain * n / used.drawn
-    return scores, rare.positions if deserving else None
+    return scores, _deserving(run, cast(WorstServed, scores.worst_served), clusters, used)
+
+
+def _deserving(
+    run: Run, worst: WorstServed, clusters: Clustering, used: RowsUsed
+) -> np.ndarray | None:
+    unlike = worst.costs > clusters.highest_cost  # the sample holds others like the rest
+    rare = WorstServed(worst.positions[unlike], worst.costs[unlike])
+    least_gain = clusters.least_gain * run.source.shape.n / used.drawn  # on all rows
+    return rare.positions if best_gain(run, rare) > least_gain else None

@@ -128,7 +128,8 @@ def _entries(banner: _Banner, request: Request) -> Iterator[coo.Entries]:
         if banner.listed:
             rows, columns = block[:, :2].astype(np.int64).T - 1
         else:
-            rows, columns = _places(banner, np.arange(done, done := done + len(block)))
+            rows, columns = _places(banner, done + np.arange(len(block)))
+            done += len(block)
             rows, columns, values = (part[values != 0] for part in (rows, columns, values))
         yield rows, columns, values
         if banner.mirror:
