@@ -1,5 +1,6 @@
-"""What the search for rare rows adds to a run on ordinary data, where it finds none."""
+"""What the search for rare rows adds to the CPU time on ordinary data, where it finds none."""
 
+import time
 from functools import partial
 from unittest import mock
 
@@ -33,10 +34,11 @@ def without_search(points: np.ndarray, k: int) -> mpisub.Result:
 
 
 if __name__ == "__main__":
+    time.perf_counter = time.process_time
     for name, load, k in CASES:
         points = load()
         default = partial(mpisub.select, points, k, threads=1)
-        ours, plain = side_by_side(default, partial(without_search, points, k), repeats=3)
+        ours, plain = side_by_side(default, partial(without_search, points, k), repeats=7)
         result = ours.returned
         note = (
             f"{result.settings['algorithm']}, {'estimated' if result.loss_error else 'exact'} loss"

@@ -9,14 +9,17 @@ import math
 import numpy as np
 
 from mpisub.methods.local.picks import Clustering
-from mpisub.neighbours.ball_index import BALL, BallIndex
+from mpisub.neighbours.cut import upper_squares
 from mpisub.neighbours.nearest import Matches, NearestPicks
-from mpisub.neighbours.searches import by_index, none_near
 from mpisub.neighbours.worst_served import Worst
-from mpisub.rows import Rows
+from mpisub.objectives.support.distances import squared_distances
+from mpisub.rows import Rows, weighted
 from mpisub.runtime.largest import largest
 from mpisub.runtime.run import Run
 from mpisub.solution import Scores, WorstServed
+
+_COVERED = 1024  # rows, and picks, from which the covering picks are chosen
+_LEAST_COVERING = 8
 
 _Found = tuple[np.ndarray, WorstServed]
 
@@ -40,20 +43,19 @@ def from_costly_rows(
     A few picks show of most rows that they do not. The sample of ``served`` stands for these.
     """
     n, limit = run.points.shape.n, max(clusters.highest_cost, float(np.median(served.costs)))
-    few = run.problem.coordinates(run.fetch(clusters.picks[largest(clusters.by_pick, BALL)]))
-    search = by_index(BallIndex(few, np.arange(len(few))), run.problem.dissimilarity.coordinates)
+    few = run.comm.on_root(lambda: _covering_picks(run, clusters, limit))
 
     def is_cheap(points: Rows) -> np.ndarray:
-        nearest = none_near(len(points))
-        search(points, nearest)
-        return Matches.of(run, points, nearest).costs <= limit
+        squares = upper_squares(run.problem.dissimilarity.coordinates(points), few)
+        return weighted(points, run.problem.dissimilarity.costs(squares)) <= limit
 
     def of_block(stored: Rows, points: Rows, nearest: np.ndarray) -> _Found:
-        _, costs, phantom_costs = Matches.of(run, points, nearest)
-        high = costs > limit
-        capped = np.minimum(costs, phantom_costs)
-        sums = np.array([phantom_costs.sum(), capped[high].sum(), costs[high].sum()])
-        return sums, worst.of(points.positions[high], costs[high])
+        searched = np.flatnonzero(nearest["square"])
+        _, costs, phantom_costs = Matches.of(run, points[searched], nearest[searched])
+        high, capped = costs > limit, np.minimum(costs, phantom_costs)
+        phantom_total = run.problem.dissimilarity.phantom_total(points)
+        sums = np.array([phantom_total, capped[high].sum(), costs[high].sum()])
+        return sums, worst.of(points.positions[searched[high]], costs[high])
 
     def merge(earlier: _Found, later: _Found) -> _Found:
         return earlier[0] + later[0], worst.merge(earlier[1], later[1])
@@ -68,6 +70,22 @@ def from_costly_rows(
     return _scores(
         clusters, value, high_cost + float(costs.mean()), *errors, worst_served=worst_served
     )
+
+
+def _covering_picks(run: Run, clusters: Clustering, limit: float) -> np.ndarray:
+    """The coordinates of a few picks, to one of which most rows cost no more than the limit."""
+    problem, take = run.problem, run.source.take_with_help
+    most = min(_COVERED, run.block_rows(run.source))
+    picks = problem.coordinates(take(clusters.picks[largest(clusters.by_pick, most)]))
+    points = problem.normalize(take(clusters.sample[:: -(-len(clusters.sample) // most)]))
+    squares = squared_distances(picks, problem.dissimilarity.coordinates(points))
+    covers = weighted(points, problem.dissimilarity.costs(squares)) <= limit
+    chosen = set(range(min(_LEAST_COVERING, len(picks))))
+    while covers.any():  # greedy set cover
+        best = int(covers.sum(axis=1).argmax())
+        chosen.add(best)
+        covers = covers[:, ~covers[best]]
+    return np.asarray(picks[sorted(chosen)])
 
 
 def _standard_error(drawn: np.ndarray, n: int) -> float:

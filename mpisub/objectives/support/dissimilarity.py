@@ -7,7 +7,9 @@ import numpy as np
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.distances import squared_norms
 from mpisub.objectives.support.protocols import ByDistance
-from mpisub.rows import Rows
+from mpisub.rows import Rows, weighted
+
+_IN_CACHE = 2**15  # float64 values
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,14 @@ class Dissimilarity:
                 return squared_norms(rows.features)
             return np.asarray(np.einsum("ij,ij->i", rows.features, rows.features, dtype=np.float64))
         return np.full(len(rows), 1.0 if self.far is None else self.far)
+
+    def phantom_total(self, rows: Rows) -> float:
+        """The sum of the weighted `phantom_costs`, with a shortcut for the usual case."""
+        if self.name != "distance" or self.far is not None or "weight" in rows.extras:
+            return float(weighted(rows, self.phantom_costs(rows)).sum())
+        values = rows.features.reshape(-1)
+        pieces = np.array_split(values, len(values) // _IN_CACHE + 1)
+        return sum(float(each @ each) for each in (piece.astype(np.float64) for piece in pieces))
 
 
 def dissimilarity_of(objective: Objective) -> Dissimilarity | None:
