@@ -61,8 +61,9 @@ def sweep(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Let each row in turn replace one of the ``medoids``, if that lowers the sum of the costs.
 
-    ``costs[i, w]`` is what row w pays for medoid i, and ``above_all`` exceeds every cost. Returns
-    each row's nearest medoid, as an index into ``medoids``, and its cost.
+    ``costs[i, w]`` is what row w pays for medoid i, and ``above_all`` exceeds every cost, or
+    else their sum at the start. Returns each row's nearest medoid, as an index into ``medoids``,
+    and its cost.
     """
     count = len(costs)
     which = np.zeros((2, count), np.uint32)  # each row's nearest medoid and its second ...

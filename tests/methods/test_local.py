@@ -225,3 +225,11 @@ def test_letter_comes_near_fasterpam(real_data):
     path = real_data / "letter-recognition.data"
     assert mpisub.select(path, **options).loss < 1.01 * 1.127
     assert mpisub.select(path, **options, refine=True).loss < 1.005 * 1.127
+
+
+@pytest.mark.parametrize("k", [3, 5, 20])
+def test_clusters_far_apart_get_picks_as_good_as_near_ones(k):
+    points = np.random.default_rng(0).normal(size=(1200, 2))
+    sides = np.arange(1200)[:, None] % 3 - 1
+    near, far = (local(points + sides * gap, k, phantom="far").loss for gap in (100, 1e8))
+    assert far < 1.05 * near

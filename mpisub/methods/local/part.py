@@ -13,6 +13,8 @@ from mpisub.kernels.simd.tile import PANEL
 from mpisub.neighbours.frame import Frame, as_floats, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 
+_SWAMPED = 1e8  # costs so far above a part's loss, as of far clusters, round its swaps' gains away
+
 _held = threading.local()  # a thread's matrix; fresh pages would cost as much as filling them
 
 
@@ -59,7 +61,14 @@ class Part:
 
     def swap(self, medoids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Improve ``medoids`` in place. Return each row's nearest, as an index, and its cost."""
+        before = medoids.copy()
         nearest, costs = sweep(self._costs, medoids, self._above_all, self._symmetric)
+        if 0 < _SWAMPED * float(costs.sum()) < self._above_all:
+            # No good swap makes one row pay more than all do now, so higher costs may be cut off.
+            medoids[:] = before
+            total = float(self._costs[before, : len(costs)].min(axis=0).sum())
+            cap = min(self._above_all, 2 * total) or self._above_all
+            nearest, costs = sweep(self._costs, medoids, cap, self._symmetric)
         return nearest, costs.astype(np.float64) * self._unit
 
 
