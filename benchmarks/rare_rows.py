@@ -18,6 +18,7 @@ def gaussian(n: int, d: int) -> np.ndarray:
 
 CASES = [
     ("Fashion-MNIST 14 × 14", partial(fashion, 14), 50),
+    ("Fashion-MNIST 14 × 14", partial(fashion, 14), 255),
     ("Fashion-MNIST 14 × 14", partial(fashion, 14), 300),
     ("1,000,000 × 32 generated clusters", partial(clustered, 1_000_000, 32), 500),
     ("1,000,000 × 64 Gaussian rows", partial(gaussian, 1_000_000, 64), 500),
@@ -38,7 +39,7 @@ if __name__ == "__main__":
     for name, load, k in CASES:
         points = load()
         default = partial(mpisub.select, points, k, threads=1)
-        ours, plain = side_by_side(default, partial(without_search, points, k), repeats=7)
+        ours, plain = side_by_side(default, partial(without_search, points, k), repeats=5)
         result = ours.returned
         note = (
             f"{result.settings['algorithm']}, {'estimated' if result.loss_error else 'exact'} loss"

@@ -100,7 +100,9 @@ def test_a_share_counts_the_rows_that_are_used():
     assert len(mpisub.select(points, "10%", missing="drop").indices) == 10
 
 
-def test_trees_sample_grows_with_k_as_far_as_memory_allows():
+def test_trees_sample_grows_with_k_as_far_as_memory_allows(monkeypatch):
+    monkeypatch.setattr("mpisub.methods.tree.method.rare_rows", lambda *_: 0)  # they would join it
+
     def sample(points, **options):
         return mpisub.select(points, 550, algorithm="tree", **options).settings["eval_sample"]
 

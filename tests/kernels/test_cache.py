@@ -107,7 +107,9 @@ def test_two_processes_that_save_at_once_keep_their_own_code(
     configure, monkeypatch, tmp_path, known_numba
 ):
     """Each finds no index. The first one's index is written last, and the second one's code."""
-    monkeypatch.setattr(numba_internals, "SHORTCUTS_ON", numba_internals._TESTED and known_numba)
+    monkeypatch.setattr(
+        numba_internals, "SHORTCUTS_ON", numba_internals.SHORTCUTS_ON and known_numba
+    )
     configure(CACHE_LOCATOR_CLASSES="UserWideCacheLocator")  # meant for the user's own functions
     value, hits, folder = run(np.float64)
     assert (value, hits) == (4, 0)
