@@ -240,7 +240,7 @@ def main() -> int:
     parser.add_argument("--local", action="store_true", help="only the runs and rates of local")
     parser.add_argument("--k-center", action="store_true", help="the same for k-center")
     args = parser.parse_args()
-    only, prefix = (LOCAL, "local") if args.local else ("", "")
+    only, prefix = (LOCAL, "part") if args.local else ("", "")
     if args.k_center:
         only, prefix = "k-center", "traversed"
     fitting, validation = (

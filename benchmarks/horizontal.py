@@ -31,9 +31,11 @@ METHODS = {  # their keywords, and the least work speed-up on 16 ranks
     "tree": ({"k": 50, "algorithm": "tree"}, 10),
     "local": ({"k": "10%", "algorithm": "local"}, 12),
     "k-center": ({"k": 5000, "objective": "k-center"}, 8),
+    "energy": ({"k": "10%", "objective": "energy", "memory": "512M"}, 12),
+    "fixed-rows": ({"k": "10%", "score_column": 0, "score_share": 0.5, "memory": "512M"}, 12),
     "classes": ({"k": "10%"}, 0),
 }
-CLASS_ROWS = 20
+CLASS_ROWS, AVOIDED = 20, "avoided.npy"
 MOST_IMBALANCE = MOST_GROWTH = 1.3
 
 
@@ -73,9 +75,11 @@ def on_each_rank(method: str, small: str, large: str, repeats: str, *sides: str)
 
     def select(path: str, side: str) -> "mpisub.Result":
         keywords = METHODS[method][0] | {"threads": 1, "quiet": True}
+        n = int(Path(path).parent.name)
         if method == "classes":
-            n = int(Path(path).parent.name)
             keywords["stratify"] = np.arange(n) % (n // CLASS_ROWS)
+        if method == "fixed-rows":
+            keywords |= {"initial": np.arange(0, n, 10), "avoid": Path(path).with_name(AVOIDED)}
         with ranks_of() as comm:
             if side == "all":  # as on the command line, where only rank 0 gets the picks
                 return commands.select(comm, path, keywords, picks_for_all=False)
@@ -97,6 +101,9 @@ def on_each_rank(method: str, small: str, large: str, repeats: str, *sides: str)
 
 def in_turns(options: argparse.Namespace, name: str, n: int, ranks: int, *sides: str) -> list[dict]:
     paths = [written(options.folder, rows, name) for rows in (min(WARMING_ROWS, n), n)]
+    for path in paths * (options.method == "fixed-rows"):
+        rows = np.load(path, mmap_mode="r")
+        np.save(path.with_name(AVOIDED), rows[5::10, 1:] + 0.01)  # the first column is the score
     arguments = "--rank", options.method, *paths, options.repeats, *sides
     command = ["mpirun", "-n", ranks, sys.executable, __file__, *arguments]
     return json.loads(subprocess.check_output([*map(str, command)], text=True))
@@ -134,6 +141,7 @@ def work(options: argparse.Namespace, name: str) -> None:
         each = counts(many, key)
         ratio = verdict(each.max() / each.mean() if each.any() else 1, MOST_IMBALANCE)
         print(f"    {key}: mean {each.mean() / 1e6:.1f} MB, max ÷ mean {ratio}")
+    print(f"    peak memory of any rank: {counts(many, 'peak_rss_bytes').max() / 2**20:.0f} MiB")
     first, *others = counts(many, "cpu_seconds")
     print(f"    CPU seconds of rank 0: {first:.3f}, of the median other: {np.median(others):.3f}")
 

@@ -25,19 +25,26 @@ def fashion(side: int = 28) -> np.ndarray:
     return squares.mean(axis=(2, 4), dtype=np.float32).reshape(-1, side * side) / 255
 
 
+def definitions(count: int) -> tuple[list[str], np.ndarray]:
+    """Drawn at random from WordNet. A label is one of its 45 files, such as noun.animal."""
+    lines = (line for f in sorted(WORDNET.glob("data.*")) for line in f.open(encoding="latin1"))
+    entries = (line.split("|") for line in lines if "|" in line)
+    labels = {entry[1].split(";")[0].strip(): int(entry[0].split()[1]) for entry in entries}
+    texts = sorted(labels)
+    drawn = [texts[at] for at in np.random.default_rng(0).permutation(len(texts))[:count]]
+    return drawn, np.array([labels[text] for text in drawn])
+
+
 def sentences(count: int = 20_000) -> np.ndarray:
-    """Embeddings, of length 1, of definitions drawn at random from WordNet."""
-    path = KEPT / f"wordnet-{count}.npy"
-    if not path.exists():
-        lines = (line for f in sorted(WORDNET.glob("data.*")) for line in f.open(encoding="latin1"))
-        texts = sorted({line.split("|")[1].split(";")[0].strip() for line in lines if "|" in line})
-        drawn = np.random.default_rng(0).permutation(len(texts))[:count]
+    """Embeddings, of length 1, of the first so many `definitions`."""
+    path = KEPT / "wordnet.npy"
+    if not path.exists() or len(np.load(path, mmap_mode="r")) < count:
         KEPT.mkdir(parents=True, exist_ok=True)
-        np.save(path, _embedded([texts[at] for at in drawn]))
-    return np.load(path)
+        np.save(path, embedded(definitions(count)[0]))
+    return np.load(path)[:count]
 
 
-def _embedded(texts: list[str]) -> np.ndarray:
+def embedded(texts: list[str]) -> np.ndarray:
     import onnxruntime
     from huggingface_hub import hf_hub_download
     from tokenizers import Tokenizer
@@ -69,3 +76,30 @@ def loss_of(points: np.ndarray, picks: np.ndarray) -> float:
         nearest = (norms - 2 * block @ picks.T).argmin(axis=1)
         total += ((block - picks[nearest]) ** 2).sum()
     return total / len(points)
+
+
+def mean_distance(first: np.ndarray, second: np.ndarray) -> float:
+    centre = first[0].astype(np.float64)
+    second, total = second - centre, 0.0
+    norms, step = (second**2).sum(axis=1), max(1, 2**22 // len(second))
+    for start in range(0, len(first), step):
+        block = first[start : start + step] - centre
+        squares = (block**2).sum(axis=1)[:, None] + norms - 2 * block @ second.T
+        total += np.sqrt(squares.clip(min=0)).sum()
+    return total / len(first) / len(second)
+
+
+class EnergyDistance:
+    """Between some of these points and all, in float64 and with no code of mpisub's."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points, self.spread = points, mean_distance(points, points)
+
+    def __call__(self, picks: np.ndarray) -> float:
+        rows = self.points[picks]
+        return 2 * mean_distance(rows, self.points) - self.spread - mean_distance(rows, rows)
+
+    def of_random(self, k: int) -> float:
+        """What k random rows are expected to have."""
+        n = len(self.points)
+        return self.spread / k * (n - k) / (n - 1)

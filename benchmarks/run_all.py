@@ -6,8 +6,9 @@ from pathlib import Path
 
 BENCHMARKS = """peers, against_release, logdet, exemplar, large_runs, large_k, reading,
 k_center, outside_rows, streams, horizontal, horizontal --method local,
-horizontal --method k-center, shuffle, rare_rows,
-proofs --large, cost_model"""
+horizontal --method k-center, horizontal --method energy --inputs npy,
+horizontal --method fixed-rows --inputs npy, shuffle, rare_rows, fixed_rows, energy, training,
+dedup, proofs --large, cost_model"""
 
 failed = False
 for name, *options in map(str.split, BENCHMARKS.split(",")):

@@ -9,7 +9,7 @@ import mpisub
 from mpisub.keywords import KEYWORDS
 
 ROOT = Path(__file__).resolve().parents[1]
-ORDER = "select score SubsetSelector Result check_objective is_root InputError MpisubError"
+ORDER = "select dedup score SubsetSelector Result check_objective is_root InputError MpisubError"
 MADE = "`make docs` writes this file from the docstrings and the options' definitions."
 
 STUB = f'''"""The public names, with every keyword spelled out for editors.
@@ -17,7 +17,7 @@ STUB = f'''"""The public names, with every keyword spelled out for editors.
 {MADE}
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -60,9 +60,8 @@ def stub() -> str:
 
     initializer = textwrap.indent(defined("__init__", mpisub.SubsetSelector.__init__), "    ")
     selector = f"class SubsetSelector(selector.SubsetSelector):\n{initializer}"
-    return "\n".join(
-        [STUB, defined("select", mpisub.select), defined("score", mpisub.score), selector]
-    )
+    functions = [defined(name, getattr(mpisub, name)) for name in ("select", "dedup", "score")]
+    return "\n".join([STUB, *functions, selector])
 
 
 def prose(thing: object) -> str:

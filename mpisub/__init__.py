@@ -26,6 +26,7 @@ _MODULES = {
     "Result": "report.result",
     "SubsetSelector": "selector",
     "check_objective": "objectives.check",
+    "dedup": "api",
     "is_root": "api",
     "score": "api",
     "select": "api",

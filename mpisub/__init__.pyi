@@ -3,7 +3,7 @@
 `make docs` writes this file from the docstrings and the options' definitions.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -18,7 +18,7 @@ __version__: str
 
 def select(
     data: Any,
-    k: int | float | str | None = None,
+    k: int | float | str | Sequence[int | float | str] | None = None,
     objective: Any = "exemplar",
     capacity: int | None = None,
     seed: int = 0,
@@ -50,6 +50,9 @@ def select(
     element_weights: Any = None,
     probability: float | None = None,
     score_column: Any = None,
+    score_share: float | None = None,
+    metric: str = "euclidean",
+    approximate: bool = False,
     cost_column: Any = None,
     budget: float | None = None,
     group_column: Any = None,
@@ -90,8 +93,9 @@ def select(
 
     Other Parameters
     ----------------
-    k : int | float | str | None, default None
-        How many rows to pick, or a share of them such as 10%.
+    k : int | float | str | Sequence[int | float | str] | None, default None
+        How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25%
+        gives nested selections.
     capacity : int | None, default None
         Items per machine.
     seed : int, default 0
@@ -103,7 +107,7 @@ def select(
     algorithm : str, default 'auto'
         auto, which is local for large k and otherwise tree; local, tree, greedi,
         randgreedi, coreset, greedy-scaling, threshold-mr, dthresh-greedy, greedy, random;
-        farthest-first for k-center.
+        farthest-first for k-center, matching for energy, independent-set for dedup.
     stratify : Any, default None
         Select within each class of this column, in proportion; in Python, also an array.
     initial : Any, default None
@@ -125,8 +129,8 @@ def select(
         Prove an upper bound on the optimum.
     objective : Any, default 'exemplar'
         exemplar, logdet, facility-location, saturated-coverage, graph-cut, coverage,
-        probabilistic-coverage, influence, feature-based, k-center, score, a sum such as
-        'exemplar+0.1*score', or your own module:Class.
+        probabilistic-coverage, influence, feature-based, k-center, energy, dedup, score, a
+        sum such as 'exemplar+0.1*score', or your own module:Class.
     phantom : str, default 'origin'
         exemplar: its extra point is the origin, as in the paper, or too far to matter.
     bandwidth : float | str, default 'auto'
@@ -147,7 +151,8 @@ def select(
         facility-location with --query: represent the query rows, and add this much of each
         pick's similarity to the nearest of them.
     radius : float | None, default None
-        k-center: stop once every row is within R of a pick.
+        dedup: rows within R of each other are near-duplicates. k-center: stop once every
+        row is within R of a pick.
     concave : str, default 'sqrt'
         feature-based: the curve.
     element_weights : Any, default None
@@ -156,7 +161,15 @@ def select(
         influence: the chance that an edge passes it on; by default its weight, or 1/in-
         degree.
     score_column : Any, default None
-        The column of the 'score' term; in Python, also an array.
+        Each row's score, of which more is better; in Python, also an array.
+    score_share : float | None, default None
+        Trade the objective for --score-column: 0 is the objective alone, and 1 the top
+        scores.
+    metric : str, default 'euclidean'
+        dedup, exemplar, k-center, energy: under cosine, the rows' lengths do not count, and
+        a radius is 1 - cos.
+    approximate : bool, default False
+        dedup: compare rows only within a few cuts by place, in linear time.
     cost_column : Any, default None
         The column of each row's cost; in Python, also an array.
     budget : float | None, default None
@@ -211,9 +224,117 @@ def select(
     save_rows : str | PathLike[str] | None, default None
         Write the chosen rows themselves.
     assign : str | PathLike[str] | bool, default False
-        Write each row's nearest exemplar, as CSV.
+        Write each row's nearest pick as CSV; for dedup, each dropped row's.
     assign_details : bool, default False
         Add each row's distance to its exemplar, and both their ids, to --assign.
+    quiet : bool, default True
+        Show no progress, and raise notices as warnings.
+    comm : Any, default None
+        An mpi4py communicator, whose ranks must all make this call. By default, all.
+    distributed : bool, default False
+        Each rank passes its own rows, and its own part of any array with a value for each
+        row. Rows are numbered in rank order.
+    """
+
+def dedup(
+    data: Any,
+    radius: float | None,
+    *,
+    comm: Any = None,
+    quiet: bool = True,
+    capacity: int | None = None,
+    seed: int = 0,
+    normalize: str = "none",
+    avoid: Any = None,
+    score_column: Any = None,
+    metric: str = "euclidean",
+    approximate: bool = False,
+    format: str | None = None,
+    columns: str | int | Iterable[str | int] | None = None,
+    exclude: str | int | Iterable[str | int] | None = None,
+    id_column: str | int | None = None,
+    missing: str = "error",
+    undirected: bool = False,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: str | bool | None = None,
+    encoding: str | None = None,
+    na: str | float | Iterable[str | float] | None = None,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    scratch: str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    save_rows: str | PathLike[str] | None = None,
+    assign: str | PathLike[str] | bool = False,
+    distributed: bool = False,
+) -> Result:
+    """Drop near-duplicates, and return the `Result` of the kept rows on every rank.
+
+    It goes through the rows by falling ``score_column``, with ties and unscored data in the rows'
+    order. A row is kept unless a kept row, or one of ``avoid``, lies within ``radius``. The
+    result's ``weights`` are the sizes of the groups. ``data`` is as for `select`.
+
+    Other Parameters
+    ----------------
+    capacity : int | None, default None
+        Items per machine.
+    seed : int, default 0
+        Seed of the partitions and samples.
+    normalize : str, default 'none'
+        rows: zero mean and unit norm. columns: z-scores.
+    avoid : Any, default None
+        Pick what these outside rows do not cover.
+    radius : float | None, default <class 'inspect._empty'>
+        dedup: rows within R of each other are near-duplicates. k-center: stop once every
+        row is within R of a pick.
+    score_column : Any, default None
+        Each row's score, of which more is better; in Python, also an array.
+    metric : str, default 'euclidean'
+        dedup, exemplar, k-center, energy: under cosine, the rows' lengths do not count, and
+        a radius is 1 - cos.
+    approximate : bool, default False
+        dedup: compare rows only within a few cuts by place, in linear time.
+    format : str | None, default None
+        One of csv, npy, bfloat16, npz, hdf5, anndata, mat, safetensors, parquet, arrow,
+        xlsx, fvecs, bvecs, ivecs, fbin, f16bin, u8bin, i8bin, ply, pcd, off, obj, idx,
+        jsonl, word2vec, svmlight, mtx, sets, edges, mpisub. By default it follows from
+        content and extension.
+    columns : str | int | Iterable[str | int] | None, default None
+        The features: names, 0-based numbers and ranges, such as age,3,5-9. By default, the
+        one column of vectors, or else every number column.
+    exclude : str | int | Iterable[str | int] | None, default None
+        Columns that are not features, listed as for --columns.
+    id_column : str | int | None, default None
+        A column whose values name the rows in the output.
+    missing : str, default 'error'
+        On a missing or infinite value: stop, drop its row, or use its column's mean.
+    undirected : bool, default False
+        Each edge of a graph goes both ways.
+    delimiter : str | None, default None
+        What separates cells in text: comma, tab, space, or any mark.
+    decimal : str | None, default None
+        The decimal mark in text. The other may group thousands.
+    header : str | bool | None, default None
+        Whether the first row of text holds the columns' names.
+    encoding : str | None, default None
+        The encoding of text, such as cp1250.
+    na : str | float | Iterable[str | float] | None, default None
+        More spellings of a missing value in text, such as -999,unknown.
+    memory : int | str | None, default None
+        Peak memory per rank, such as 512M or 2G. The capacity follows.
+    threads : int | None, default None
+        Threads per rank.  [default: its share of the cores]
+    scratch : str | PathLike[str] | None, default None
+        Folder for temporary files.  [default: TMPDIR, if on a disk]
+    checkpoint : str | PathLike[str] | None, default None
+        Save progress here, and resume from it.
+    out : str | PathLike[str] | None, default None
+        Write the result as JSON.
+    save_rows : str | PathLike[str] | None, default None
+        Write the chosen rows themselves.
+    assign : str | PathLike[str] | bool, default False
+        Write each row's nearest pick as CSV; for dedup, each dropped row's.
     quiet : bool, default True
         Show no progress, and raise notices as warnings.
     comm : Any, default None
@@ -229,7 +350,7 @@ def score(
     *,
     comm: Any = None,
     quiet: bool = True,
-    k: int | float | str | None = None,
+    k: int | float | str | Sequence[int | float | str] | None = None,
     capacity: int | None = None,
     seed: int = 0,
     normalize: str = "none",
@@ -255,6 +376,9 @@ def score(
     element_weights: Any = None,
     probability: float | None = None,
     score_column: Any = None,
+    score_share: float | None = None,
+    metric: str = "euclidean",
+    approximate: bool = False,
     cost_column: Any = None,
     budget: float | None = None,
     group_column: Any = None,
@@ -289,8 +413,9 @@ def score(
 
     Other Parameters
     ----------------
-    k : int | float | str | None, default None
-        How many rows to pick, or a share of them such as 10%.
+    k : int | float | str | Sequence[int | float | str] | None, default None
+        How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25%
+        gives nested selections.
     capacity : int | None, default None
         Items per machine.
     seed : int, default 0
@@ -316,8 +441,8 @@ def score(
         Prove an upper bound on the optimum.
     objective : Any, default 'exemplar'
         exemplar, logdet, facility-location, saturated-coverage, graph-cut, coverage,
-        probabilistic-coverage, influence, feature-based, k-center, score, a sum such as
-        'exemplar+0.1*score', or your own module:Class.
+        probabilistic-coverage, influence, feature-based, k-center, energy, dedup, score, a
+        sum such as 'exemplar+0.1*score', or your own module:Class.
     phantom : str, default 'origin'
         exemplar: its extra point is the origin, as in the paper, or too far to matter.
     bandwidth : float | str, default 'auto'
@@ -338,7 +463,8 @@ def score(
         facility-location with --query: represent the query rows, and add this much of each
         pick's similarity to the nearest of them.
     radius : float | None, default None
-        k-center: stop once every row is within R of a pick.
+        dedup: rows within R of each other are near-duplicates. k-center: stop once every
+        row is within R of a pick.
     concave : str, default 'sqrt'
         feature-based: the curve.
     element_weights : Any, default None
@@ -347,7 +473,15 @@ def score(
         influence: the chance that an edge passes it on; by default its weight, or 1/in-
         degree.
     score_column : Any, default None
-        The column of the 'score' term; in Python, also an array.
+        Each row's score, of which more is better; in Python, also an array.
+    score_share : float | None, default None
+        Trade the objective for --score-column: 0 is the objective alone, and 1 the top
+        scores.
+    metric : str, default 'euclidean'
+        dedup, exemplar, k-center, energy: under cosine, the rows' lengths do not count, and
+        a radius is 1 - cos.
+    approximate : bool, default False
+        dedup: compare rows only within a few cuts by place, in linear time.
     cost_column : Any, default None
         The column of each row's cost; in Python, also an array.
     budget : float | None, default None
@@ -397,7 +531,7 @@ def score(
     save_rows : str | PathLike[str] | None, default None
         Write the chosen rows themselves.
     assign : str | PathLike[str] | bool, default False
-        Write each row's nearest exemplar, as CSV.
+        Write each row's nearest pick as CSV; for dedup, each dropped row's.
     assign_details : bool, default False
         Add each row's distance to its exemplar, and both their ids, to --assign.
     quiet : bool, default True
@@ -412,7 +546,7 @@ def score(
 class SubsetSelector(selector.SubsetSelector):
     def __init__(
         self,
-        k: int | float | str | None = None,
+        k: int | float | str | Sequence[int | float | str] | None = None,
         objective: Any = "exemplar",
         *,
         capacity: int | None = None,
@@ -441,6 +575,9 @@ class SubsetSelector(selector.SubsetSelector):
         element_weights: Any = None,
         probability: float | None = None,
         score_column: Any = None,
+        score_share: float | None = None,
+        metric: str = "euclidean",
+        approximate: bool = False,
         cost_column: Any = None,
         budget: float | None = None,
         group_column: Any = None,
@@ -475,8 +612,9 @@ class SubsetSelector(selector.SubsetSelector):
 
         Other Parameters
         ----------------
-        k : int | float | str | None, default None
-            How many rows to pick, or a share of them such as 10%.
+        k : int | float | str | Sequence[int | float | str] | None, default None
+            How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25%
+            gives nested selections.
         capacity : int | None, default None
             Items per machine.
         seed : int, default 0
@@ -488,7 +626,7 @@ class SubsetSelector(selector.SubsetSelector):
         algorithm : str, default 'auto'
             auto, which is local for large k and otherwise tree; local, tree, greedi,
             randgreedi, coreset, greedy-scaling, threshold-mr, dthresh-greedy, greedy, random;
-            farthest-first for k-center.
+            farthest-first for k-center, matching for energy, independent-set for dedup.
         stratify : Any, default None
             Select within each class of this column, in proportion; in Python, also an array.
         initial : Any, default None
@@ -507,8 +645,8 @@ class SubsetSelector(selector.SubsetSelector):
             Prove an upper bound on the optimum.
         objective : Any, default 'exemplar'
             exemplar, logdet, facility-location, saturated-coverage, graph-cut, coverage,
-            probabilistic-coverage, influence, feature-based, k-center, score, a sum such as
-            'exemplar+0.1*score', or your own module:Class.
+            probabilistic-coverage, influence, feature-based, k-center, energy, dedup, score, a
+            sum such as 'exemplar+0.1*score', or your own module:Class.
         phantom : str, default 'origin'
             exemplar: its extra point is the origin, as in the paper, or too far to matter.
         bandwidth : float | str, default 'auto'
@@ -529,7 +667,8 @@ class SubsetSelector(selector.SubsetSelector):
             facility-location with --query: represent the query rows, and add this much of each
             pick's similarity to the nearest of them.
         radius : float | None, default None
-            k-center: stop once every row is within R of a pick.
+            dedup: rows within R of each other are near-duplicates. k-center: stop once every
+            row is within R of a pick.
         concave : str, default 'sqrt'
             feature-based: the curve.
         element_weights : Any, default None
@@ -538,7 +677,15 @@ class SubsetSelector(selector.SubsetSelector):
             influence: the chance that an edge passes it on; by default its weight, or 1/in-
             degree.
         score_column : Any, default None
-            The column of the 'score' term; in Python, also an array.
+            Each row's score, of which more is better; in Python, also an array.
+        score_share : float | None, default None
+            Trade the objective for --score-column: 0 is the objective alone, and 1 the top
+            scores.
+        metric : str, default 'euclidean'
+            dedup, exemplar, k-center, energy: under cosine, the rows' lengths do not count, and
+            a radius is 1 - cos.
+        approximate : bool, default False
+            dedup: compare rows only within a few cuts by place, in linear time.
         cost_column : Any, default None
             The column of each row's cost; in Python, also an array.
         budget : float | None, default None
@@ -593,7 +740,7 @@ class SubsetSelector(selector.SubsetSelector):
         save_rows : str | PathLike[str] | None, default None
             Write the chosen rows themselves.
         assign : str | PathLike[str] | bool | None, default None
-            Write each row's nearest exemplar, as CSV.
+            Write each row's nearest pick as CSV; for dedup, each dropped row's.
         assign_details : bool, default False
             Add each row's distance to its exemplar, and both their ids, to --assign.
         quiet : bool, default True

@@ -5,16 +5,18 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from mpisub.keywords import takes_options
-from mpisub.settings import SEARCH_OPTIONS
+from mpisub.settings import NOT_FOR_DEDUP, SEARCH_OPTIONS
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from mpisub.report.result import Result
 
 
 @takes_options()
 def select(
     data: Any,
-    k: int | float | str | None = None,
+    k: int | float | str | Sequence[int | float | str] | None = None,
     objective: Any = "exemplar",
     capacity: int | None = None,
     seed: int = 0,
@@ -42,6 +44,19 @@ def select(
         from mpisub.job import commands
 
         return commands.select(ranks, data, keywords | options)
+
+
+@takes_options(omit=NOT_FOR_DEDUP)
+def dedup(
+    data: Any, radius: float, *, comm: Any = None, quiet: bool = True, **options: Any
+) -> Result:
+    """Drop near-duplicates, and return the `Result` of the kept rows on every rank.
+
+    It goes through the rows by falling ``score_column``, with ties and unscored data in the rows'
+    order. A row is kept unless a kept row, or one of ``avoid``, lies within ``radius``. The
+    result's ``weights`` are the sizes of the groups. ``data`` is as for `select`.
+    """
+    return select(data, objective="dedup", radius=radius, comm=comm, quiet=quiet, **options)
 
 
 @takes_options(omit=SEARCH_OPTIONS)

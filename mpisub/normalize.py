@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from mpisub.errors import InputError
+from mpisub.objectives.support.distances import squared_norms, unit_rows
 from mpisub.rows import Rows, Shape
 
 MOST_DENSIFIED_COLUMNS = 10_000
+
+Distance = TypeVar("Distance", float, np.ndarray)
 
 
 def normalized_shape(shape: Shape, mode: str) -> Shape:
     """The shape of the rows that an objective sees."""
     if mode == "none":
         return shape
+    if mode == "lengths":
+        return replace(shape, dtype="float64")
     if shape.sparse and shape.d > MOST_DENSIFIED_COLUMNS:
         raise InputError(
             f"--normalize {mode} subtracts a mean, which would fill all {shape.d:,} columns of "
@@ -23,6 +30,18 @@ def normalized_shape(shape: Shape, mode: str) -> Shape:
             "--objective facility-location, whose cosine similarity ignores a row's length"
         )
     return Shape(shape.n, shape.d, "float64", extras=shape.extras)
+
+
+def filled_in(shape: Shape, mode: str, objective: str) -> str:
+    """The mode for an objective that needs dense rows."""
+    if mode not in ("none", "lengths") or not shape.sparse:
+        return mode
+    if shape.d > MOST_DENSIFIED_COLUMNS:
+        raise InputError(
+            f"{objective} would fill all {shape.d:,} columns of this sparse data (the limit is "
+            f"{MOST_DENSIFIED_COLUMNS:,}); reduce it to fewer columns first, or use logdet"
+        )
+    return "dense"
 
 
 def _dense_copy(rows: Rows) -> np.ndarray:
@@ -65,9 +84,10 @@ class Moments:
 
 @dataclass(frozen=True)
 class Normalizer:
-    mode: str = "none"  # or one of --normalize, or "dense", which only fills in the zeros
+    mode: str = "none"  # or of --normalize; "dense" fills in the zeros, and "lengths" adds nothing
     moments: Moments | None = None  # of all the data, for "columns"
     mean_weight: float = 1.0  # of all the points
+    metric: str = "euclidean"  # under "cosine", each row is scaled to length 1 at the end
 
     def weights(self, rows: Rows) -> np.ndarray:
         return rows.extras["weight"] / self.mean_weight
@@ -77,15 +97,39 @@ class Normalizer:
             rows = rows.with_extras({**rows.extras, "weight": self.weights(rows)})
         if self.mode == "none":
             return rows
-        values = _dense_copy(rows)
-        if self.mode == "dense":
-            return replace(rows, features=values)
-        if self.moments is None:
+        values = rows.features if self.mode == "lengths" else _dense_copy(rows)
+        if self.mode == "rows":
             from mpisub.kernels.rows.scan import standardize_rows
 
             standardize_rows(values)
-        else:
+        elif self.moments is not None:
             deviation = np.sqrt(self.moments.squares / self.moments.count)
             values -= self.moments.mean
             values /= np.where(deviation > 0, deviation, 1.0)
-        return replace(rows, features=values)
+        return rows.with_features(unit_rows(values) if self.metric == "cosine" else values)
+
+    def check_directions(self, rows: Rows, name: str) -> None:
+        """Under cosine, refuse a row of length 0 in the data of that name."""
+        if self.metric != "cosine":
+            return
+        centred = self.mode in ("rows", "columns")
+        features = self(rows).features if centred else rows.features
+        if features.dtype == np.float32 and not rows.sparse:  # whose squares cannot vanish
+            lengths = features.any(axis=1)
+        else:
+            lengths = squared_norms(features)
+        for at in np.flatnonzero(lengths == 0)[:1]:
+            raise InputError(
+                f"{name}: row {rows.numbers[at]} is all zeros"
+                + f" after --normalize {self.mode}" * centred
+                + ", so it has no direction for --metric cosine; leave such rows out, or use "
+                "--metric euclidean"
+            )
+
+    def distance(self, euclidean: Distance) -> Distance:
+        """By the metric, from the distance between two normalized rows."""
+        return euclidean * euclidean / 2 if self.metric == "cosine" else euclidean
+
+    def euclidean(self, distance: float) -> float:
+        """The inverse of `distance`."""
+        return math.sqrt(2 * distance) if self.metric == "cosine" else distance

@@ -97,6 +97,13 @@ def weighted(points: Rows, values: np.ndarray) -> np.ndarray:
     return values * points.extras["weight"] if "weight" in points.extras else values
 
 
+def is_among(positions: np.ndarray, listed: np.ndarray) -> np.ndarray:
+    """As `numpy.isin`, but quick for a long list, which must be sorted."""
+    if not len(listed):
+        return np.zeros(len(positions), bool)
+    return np.asarray(listed[listed[:-1].searchsorted(positions)] == positions)
+
+
 def concatenate(blocks: Sequence[Rows]) -> Rows:
     """Join one or more blocks."""
     blocks = [block for block in blocks if len(block)] or blocks[:1]

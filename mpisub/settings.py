@@ -3,15 +3,17 @@
 import difflib
 import os
 import re
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, fields, replace
 from decimal import ROUND_HALF_UP, Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from mpisub.constraints import ConstraintOptions
 from mpisub.data.options import ReadOptions
 from mpisub.errors import InputError
 from mpisub.methods.registry import METHODS, TABLE_1
+from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.options import ObjectiveOptions
 from mpisub.optimizers.options import OptimizerOptions
 from mpisub.options import (
@@ -62,6 +64,17 @@ def _count_or_share(value: int | float | str) -> int | str:
     return f"{percent.normalize():f}%"
 
 
+def _sizes(value: int | float | str | Sequence[int | float | str]) -> Any:
+    """One size, or a tuple of several."""
+    listed = value.split(",") if isinstance(value, str) else value
+    if not isinstance(listed, Sized) or not getattr(listed, "ndim", 1):
+        return _count_or_share(cast(Any, listed))
+    sizes = tuple(map(_count_or_share, cast(Any, listed)))
+    if not sizes:
+        raise ValueError("a size, or a list of sizes")
+    return sizes if len(sizes) > 1 else sizes[0]
+
+
 def _file_or_switch(value: str | os.PathLike[str] | bool) -> str | bool:
     return value if isinstance(value, bool) else path(value)
 
@@ -77,8 +90,12 @@ def _weights(value: Any) -> Any:
 class TaskOptions(Options):
     """What to compute. These, with the data and the other groups, fix the answer."""
 
-    k: int | str | None = option(
-        None, _count_or_share, "K", "How many rows to pick, or a share of them such as 10%."
+    k: int | str | tuple[int | str, ...] | None = option(
+        None,
+        _sizes,
+        "K",
+        "How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25% gives "
+        "nested selections.",
     )
     capacity: int | None = option(None, integer(1), "MU", "Items per machine.")
     seed: int = option(0, integer(0), "N", "Seed of the partitions and samples.")
@@ -100,7 +117,7 @@ class TaskOptions(Options):
         choice("auto", *METHODS),
         "NAME",
         f"auto, which is local for large k and otherwise tree; local, {', '.join(TABLE_1)}; "
-        "farthest-first for k-center.",
+        "farthest-first for k-center, matching for energy, independent-set for dedup.",
     )
     stratify: Any = option(
         None,
@@ -146,7 +163,10 @@ class RunOptions(Options):
     out: str | None = option(None, path, "FILE", "Write the result as JSON.")
     save_rows: str | None = option(None, path, "FILE", "Write the chosen rows themselves.")
     assign: str | bool = option(
-        False, _file_or_switch, "FILE", "Write each row's nearest exemplar, as CSV."
+        False,
+        _file_or_switch,
+        "FILE",
+        "Write each row's nearest pick as CSV; for dedup, each dropped row's.",
     )
     assign_details: bool = option(
         False,
@@ -213,11 +233,20 @@ class Settings:
         """As `extras`, the weights of the points: of DATA's rows, or of those of --represent."""
         return {} if self.task.sample_weight is None else {"weight": self.task.sample_weight}
 
+    def sizes(self, n: int) -> list[int]:
+        """Those of -k, for data of that many rows, rising."""
+        listed = self.task.k if isinstance(self.task.k, tuple) else [self.task.k]
+        return sorted({_count_of(size, n) for size in listed if size is not None})
+
     def picks(self, n: int) -> int | None:
-        """k, for data of that many rows."""
-        if not isinstance(k := self.task.k, str):
-            return k
-        return max(1, int((Decimal(k[:-1]) * n / 100).to_integral_value(ROUND_HALF_UP)))
+        """The largest."""
+        return max(self.sizes(n), default=None)
+
+    @property
+    def normalization(self) -> str:
+        """The mode of the `Normalizer`, unless the method needs another."""
+        by_angle = self.objective.metric == "cosine"
+        return "lengths" if by_angle and self.task.normalize == "none" else self.task.normalize
 
     def with_task(self, **changes: Any) -> "Settings":
         return replace(self, task=replace(self.task, **changes))
@@ -234,6 +263,13 @@ GROUPS: tuple[Any, ...] = (
 
 _DEFAULTS = {each.name: each.default for group in GROUPS for each in fields(group)}
 
+NOT_FOR_DEDUP = {
+    each.name
+    for group in GROUPS
+    if group not in (ReadOptions, RunOptions)
+    for each in fields(group)
+} - {"capacity", "seed", "normalize", "avoid", *REGISTRY["dedup"][2:]} | {"assign_details"}
+
 _ONLY_COPIED_TOGETHER = {"phantom", "kernel", "similarity", "saturation", "redundancy", "concave"}
 """They belong to different objectives. A caller that names them all is passing on the settings of
 a result or an estimator, whose defaults nobody asked for."""
@@ -247,6 +283,12 @@ METHOD_OPTIONS = {
     for each in fields(group)
 } - (_FOR_EVERY_METHOD | _HARMLESS)
 """A method refuses those of these that it does not declare."""
+
+
+def _count_of(size: int | str, n: int) -> int:
+    if not isinstance(size, str):
+        return size
+    return max(1, int((Decimal(size[:-1]) * n / 100).to_integral_value(ROUND_HALF_UP)))
 
 
 def _is_default(name: str, value: Any) -> bool:

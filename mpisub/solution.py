@@ -53,6 +53,48 @@ class WorstServed(NamedTuple):
     costs: np.ndarray
 
 
+class Trade(NamedTuple):
+    """How the picks' scores came out beside another objective."""
+
+    score_weight: float
+    mean_score: float
+    random_mean_score: float
+    top_mean_score: float
+    share_in_top: float  # of the picks. Scores that tie with the last of the top count as one
+
+
+class EnergyDistances(NamedTuple):
+    energy_distance: float
+    energy_distance_error: float  # the standard error; 0 if it is exact
+    random_energy_distance: float
+
+
+@dataclass(frozen=True)
+class Merged:
+    """Near-duplicates that were removed. Only rank 0 has the arrays."""
+
+    order: np.ndarray  # the positions, as the rule takes them
+    keepers: np.ndarray  # by position: a row's own if it is kept. Avoided rows count up to -1
+    distances: np.ndarray  # to the keeper
+    recall: float = 1.0
+    recall_error: float = 0.0
+
+    @classmethod
+    def by_turn(cls, order: np.ndarray, keepers: np.ndarray, distances: np.ndarray) -> "Merged":
+        """From arrays that follow the order, and name a row by its place in it. It reuses them."""
+        keepers[order] = np.where(keepers < 0, keepers, order[keepers.clip(min=0)])
+        distances[order] = distances.copy()
+        return cls(order, keepers, distances)
+
+    @property
+    def kept(self) -> np.ndarray:
+        return np.asarray(self.order[self.keepers[self.order] == self.order])
+
+    @property
+    def dropped(self) -> np.ndarray:
+        return np.flatnonzero(self.keepers != np.arange(len(self.keepers)))
+
+
 @dataclass(frozen=True)
 class Scores:
     """A selection, and all that is known of its worth. Only rank 0's need be complete."""
@@ -72,3 +114,7 @@ class Scores:
     loss_error: float = 0.0
     sampled_rows: int | None = None  # from which the picks were taken, if not from all
     worst_served: WorstServed | None = None
+    trade: Trade | None = None
+    energy: EnergyDistances | None = None
+    sizes: list[int] | None = None  # of the nested selections
+    merged: Merged | None = None

@@ -12,11 +12,11 @@ from mpisub.kernels.jit import allocating, inlined, kernel
 from mpisub.kernels.local.distances import LIMIT, panel_distances, squared_distance
 from mpisub.kernels.simd.elementary import exp
 from mpisub.kernels.simd.horizontal import at_least, gather
-from mpisub.kernels.simd.lanes import LANES, four, load, maximum, minimum, splat, store, total
+from mpisub.kernels.simd.lanes import LANES, four, load, maximum, minimum, splat, sqrt, store, total
 from mpisub.kernels.simd.tile import PANEL
 
-SQUARE, COSINE, GAUSSIAN = range(3)
-"""The cost of a squared distance D, in units of ``factor``: D, min(D, 1) or 1 - exp(-D)."""
+SQUARE, COSINE, GAUSSIAN, ROOT = range(4)
+"""The cost of a squared distance D, in units of ``factor``: D, min(D, 1), 1 - exp(-D) or √D."""
 
 _CANCELLED = 2.0**-10  # a squared distance under this share of a squared norm has lost ten bits
 _BLURRED = 2.0**-32  # under this share, rounding the rows to float32 has done as much harm
@@ -66,14 +66,16 @@ def fill_costs(
                     store(flat, at, minimum(load(flat, at) * splat(factor), splat(1.0)))
                 elif curve == GAUSSIAN:
                     store(flat, at, splat(1.0) - exp(load(flat, at) * splat(-factor)))
+                elif curve == ROOT:
+                    store(flat, at, sqrt(load(flat, at)))
         for row in range(first + PANEL, padded, LANES):
             for column in range(first, first + PANEL, LANES):
                 gather(costs, rows, row, column, flat[column * pitch + row :], pitch)
 
 
 @kernel
-def medoid(costs: np.ndarray) -> int:
-    """The first of the rows whose costs have the least sum."""
+def medoid(costs: np.ndarray, bonuses: np.ndarray) -> int:
+    """The first of the rows whose costs, less their bonus, have the least sum."""
     count, pitch = costs.shape
     best, least, whole = 0, np.inf, count // LANES * LANES
     for row in range(count):
@@ -83,23 +85,24 @@ def medoid(costs: np.ndarray) -> int:
         cost = total(sums)
         for column in range(whole, count):
             cost += costs[row, column]
-        if cost < least:
-            best, least = row, cost
+        if cost - bonuses[row] < least:
+            best, least = row, cost - bonuses[row]
     return best
 
 
 class CostOracle(NamedTuple):
-    """The fall in the sum of each row's cost to its nearest pick, given one first pick."""
+    """The fall in the sum of each row's cost to its nearest pick, plus the new pick's bonus."""
 
     costs: np.ndarray
-    first: int
+    bonuses: np.ndarray
+    first: np.ndarray  # each row's cost at the start
     nearest: np.ndarray  # float32, in whole panels: each row's cost so far, and then zeros
     batch: int = 1
 
     @kernel
     def restart(self) -> None:
         for row in range(len(self.costs)):
-            self.nearest[row] = self.costs[self.first, row]
+            self.nearest[row] = self.first[row]
 
     @kernel
     def gains(self, items: np.ndarray, out: np.ndarray) -> None:
@@ -111,7 +114,7 @@ class CostOracle(NamedTuple):
                 old, new = four(nearest, at), four(costs, start + at)
                 left = left + (maximum(old[0] - new[0], zero) + maximum(old[1] - new[1], zero))
                 right = right + (maximum(old[2] - new[2], zero) + maximum(old[3] - new[3], zero))
-            out[j] = total(left + right)
+            out[j] = total(left + right) + self.bonuses[items[j]]
 
     @kernel
     def take(self, item: int) -> None:

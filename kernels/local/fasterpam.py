@@ -43,10 +43,16 @@ def _offer(row: int, medoid: int, cost: float, which: np.ndarray, least: np.ndar
 
 
 @inlined
-def _removal_losses(which: np.ndarray, least: np.ndarray, losses: np.ndarray) -> int:
+def _removal_losses(
+    which: np.ndarray,
+    least: np.ndarray,
+    medoids: np.ndarray,
+    bonuses: np.ndarray,
+    losses: np.ndarray,
+) -> int:
     """What the removal of each medoid would cost. Returns the cheapest to remove."""
     for medoid in range(len(losses)):
-        losses[medoid] = 0
+        losses[medoid] = bonuses[medoids[medoid]]
     for row in range(which.shape[1]):
         losses[which[0, row]] += np.float64(least[1, row]) - least[0, row]
     cheapest = 0
@@ -57,13 +63,13 @@ def _removal_losses(which: np.ndarray, least: np.ndarray, losses: np.ndarray) ->
 
 @allocating
 def sweep(
-    costs: np.ndarray, medoids: np.ndarray, above_all: float, symmetric: bool
+    costs: np.ndarray, bonuses: np.ndarray, medoids: np.ndarray, above_all: float, symmetric: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Let each row in turn replace one of the ``medoids``, if that lowers the sum of the costs.
 
     ``costs[i, w]`` is what row w pays for medoid i, and ``above_all`` exceeds every cost, or
-    else their sum at the start. Returns each row's nearest medoid, as an index into ``medoids``,
-    and its cost.
+    else their sum at the start. A medoid's bonus is taken off the sum, so one whose bonus is
+    infinite stays. Returns each row's nearest medoid, as an index into ``medoids``, and its cost.
     """
     count = len(costs)
     which = np.zeros((2, count), np.uint32)  # each row's nearest medoid and its second ...
@@ -77,12 +83,12 @@ def sweep(
         is_medoid[medoids[medoid]] = True
         for j in range(_reached(costs, medoids[medoid], second, reached)):
             _offer(reached[j], medoid, costs[medoids[medoid], reached[j]], which, least)
-    cheapest = _removal_losses(which, least, losses)
+    cheapest = _removal_losses(which, least, medoids, bonuses, losses)
 
     for candidate in range(count):
         if is_medoid[candidate]:
             continue
-        affected, gain = _reached(costs, candidate, second, reached), 0.0
+        affected, gain = _reached(costs, candidate, second, reached), bonuses[candidate]
         for j in range(affected):
             row = reached[j]
             cost, nearest = np.float64(costs[candidate, row]), np.float64(least[0, row])
@@ -112,5 +118,5 @@ def sweep(
                 which[0, row] = out
             elif which[1, row] == len(medoids):
                 which[1, row] = out
-        cheapest = _removal_losses(which, least, losses)
+        cheapest = _removal_losses(which, least, medoids, bonuses, losses)
     return which[0], least[0, :count]

@@ -30,6 +30,9 @@ _six_items = on_stack(np.int64, HEIGHT)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FIRST_LANE = ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
 _MINUS_HALF = _VECTOR([-0.5] * LANES)
+_WORDS, _WIDE = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.IntType(32), 2 * LANES)
+_HALVES = ir.VectorType(ir.IntType(16), 2 * LANES)
+_EVEN, _ODD = (_WORDS([*range(first, 2 * LANES, 2)]) for first in (0, 1))
 
 
 def supports(feature: str) -> bool:
@@ -88,6 +91,38 @@ class _Tile:
             value = code.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
             value = code.shuffle_vector(value, value, _FIRST_LANE)
             yield from ((value, each) for each in points)
+
+
+class _WholeTile(_Tile):
+    """LLVM knows this sum of products, and has one instruction for it where there is VNNI."""
+
+    def _sweep(self, vectors: list[Any], differences: bool) -> None:
+        code = self.code
+        sums = [cgutils.alloca_once(code, _WORDS) for _ in self.starts for _ in vectors]
+        for terms, cell in zip(self._pairs(vectors, self.d), sums, strict=True):
+            code.store(code.add(*(code.bitcast(each, _WORDS) for each in terms)), cell)
+        with cgutils.for_range(code, self.d) as word:
+            for pair, cell in zip(self._pairs(vectors, word.index), sums, strict=True):
+                both = code.mul(*(code.sext(code.bitcast(each, _HALVES), _WIDE) for each in pair))
+                even, odd = (code.shuffle_vector(both, both, lanes) for lanes in (_EVEN, _ODD))
+                code.store(code.add(code.load(cell), code.add(even, odd)), cell)
+        places = [code.gep(row, [at]) for row in self.results for at in vectors]
+        for cell, place in zip(sums, places, strict=True):
+            code.store(code.sitofp(code.load(cell), _VECTOR), place)
+
+
+@intrinsic
+def whole_tile(_: Any, items: Any, rows: Any, panels: Any, panel: Any, out: Any) -> Any:
+    """As `tile`, and up to twice as fast. Each float32 holds two int16, and the term an int32."""
+
+    def build(context: Any, code: Any, signature: Any, arguments: Any) -> None:
+        left, right, values = (
+            context.make_array(signature.args[at])(context, code, arguments[at]) for at in (0, 2, 4)
+        )
+        listed = cgutils.unpack_tuple(code, arguments[1])
+        _WholeTile(code, left, listed, right, arguments[3], values).fill(False)
+
+    return types.none(items, rows, panels, types.intp, out), build
 
 
 @intrinsic

@@ -13,7 +13,9 @@ from mpisub.cli.output import guard_output
 from mpisub.cli.process import tune
 from mpisub.errors import MpisubError, Suspended
 
-COMMANDS = ("select", "score", "plan", "convert", "compare", "plot", "scaling", "doctor", "compile")
+COMMANDS = (
+    "select", "dedup", "score", "plan", "convert", "compare", "plot", "scaling", "doctor", "compile"
+)  # fmt: skip
 
 
 class _Commands(click.Group):

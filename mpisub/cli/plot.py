@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 @click.option("--out", metavar="IMAGE", help="A .png, .pdf or .svg.  [default: FILE's name, .png]")
 @click.option("--data", metavar="DATA", help="A result's data, if it is not where the run read it.")
 def plot(file: str, out: str | None, data: str | None) -> None:
-    """Draw FILE: the CSV of `mpisub compare`, or the result of `mpisub select`.
+    """Draw FILE: the CSV of `mpisub compare`, or the result of `select` or `dedup`.
 
     A comparison shows the ratio to centralized greedy at each capacity. A result shows its gains,
-    its rounds, and its picks on a 2-D projection.
+    its rounds, and its picks on a 2-D projection. That of dedup shows the share dropped by radius.
     """
     try:
         with open(file, "rb") as opened:
@@ -47,10 +47,14 @@ def _of_comparison(file: str) -> "Figure":
 
 
 def _of_result(file: str, data: str | None) -> "Figure":
-    from mpisub.report.plot_result import projection, result_figure
+    from mpisub.report.plot_result import duplicates_figure, projection, result_figure
     from mpisub.report.result import Result
 
     result = Result.load(file)
+    if result.duplicates is not None:
+        if data is not None:
+            Console(True).notice("--data has no effect here: a result of dedup holds all it shows")
+        return duplicates_figure(result)
     try:
         projected = projection(result, data or result.settings.get("data", ""))
     except InputError as error:

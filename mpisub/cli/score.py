@@ -11,6 +11,7 @@ from mpisub.report.tables import certificate
 from mpisub.settings import GROUPS, SEARCH_OPTIONS
 
 _LOSSES = ("loss", "random_loss", "loss_bound", "radius")
+_DISTANCES = ("energy_distance", "energy_distance_error", "random_energy_distance")
 
 
 @click.command()
@@ -28,7 +29,7 @@ def score(data: str, result: Any, **options: Any) -> None:
 
         scored = commands.score(comm, data, result, options)
     if comm.root:
-        for key in ("value", "full_value", "upper_bound", "certified_ratio", *_LOSSES):
+        for key in ("value", "full_value", "upper_bound", "certified_ratio", *_LOSSES, *_DISTANCES):
             if scored[key] is not None:
                 click.echo(f"{key}\t{scored[key]:.10g}")
         if scored.certified_ratio is not None:

@@ -25,6 +25,10 @@ def select(data: str, **options: Any) -> None:
     Prints each pick's row number and gain. Start it with mpirun or srun to use several ranks.
     DATA may be a pipe, or - for standard input.
     """
+    print_picks(data, options)
+
+
+def print_picks(data: str, options: dict[str, Any]) -> None:
     with launched(options) as comm:
         from mpisub.data.pipes import STANDARD_INPUT
         from mpisub.job import commands

@@ -8,7 +8,7 @@ from mpisub.methods.base import Method
 from mpisub.objectives import unread_options
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.protocols import TakesWeights
-from mpisub.objectives.support.terms import terms_of
+from mpisub.objectives.support.terms import apart_from_score, terms_of
 from mpisub.options import flag
 from mpisub.rows import Shape
 from mpisub.settings import Settings
@@ -56,6 +56,8 @@ def _first_changed(settings: Settings, *names: str) -> str | None:
 
 def _check_values(settings: Settings, objective: Objective) -> None:
     mode = settings.task.normalize
+    if settings.objective.on_distances and settings.objective.metric != "euclidean":
+        raise InputError("--metric is for features, and not for distances; leave it out")
     if mode == "none":
         return
     if objective.reads_zeros:
@@ -77,10 +79,11 @@ def _check_points(settings: Settings, objective: Objective, method: Method) -> N
             "--represent needs an objective that compares items with points, such as exemplar "
             "or facility-location"
         )
-    if settings.run.assign and (not method.assigns(objective) or settings.task.query is not None):
+    (first, _), *others = apart_from_score(objective) or objective.terms
+    if settings.run.assign and (others or not method.assigns(first) or "query" in settings.changed):
         raise InputError(
-            "--assign needs --objective exemplar or k-center, or facility-location on features or "
-            "distances, and no --query"
+            "--assign needs --objective exemplar, energy or k-center, or facility-location on "
+            "features or distances, and no --query"
         )
     if settings.run.assign_details and not isinstance(settings.run.assign, str):
         raise InputError("--assign-details adds columns to a file; name one with --assign")
@@ -90,8 +93,8 @@ def _check_points(settings: Settings, objective: Objective, method: Method) -> N
     weighs = [isinstance(term, TakesWeights) for term in terms]
     if not any(weighs) or any(t.sampled and not w for t, w in zip(terms, weighs, strict=True)):
         raise InputError(
-            "--weight-column weighs the points of exemplar or facility-location; use one of "
-            "those, or for the coverages --element-weights"
+            "--weight-column weighs the points of exemplar, energy or facility-location; use one "
+            "of those, or for the coverages --element-weights"
         )
 
 
@@ -117,9 +120,7 @@ def _check_outside_rows(settings: Settings) -> None:
 
 
 def _check_stratified(settings: Settings) -> None:
-    if name := _first_changed(
-        settings, "initial", "represent", "budget", "per_group", "constraint"
-    ):
+    if name := _first_changed(settings, "represent", "budget", "per_group", "constraint"):
         raise InputError(
             f"--stratify makes a run for each class, and {name} concerns all classes at "
             "once; leave one of them out"

@@ -17,8 +17,10 @@ from mpisub.job.inputs.locating import Locator
 from mpisub.job.inputs.other_data import OTHER_DATA
 from mpisub.job.inputs.row_lists import RowList, row_lists
 from mpisub.job.results.finish import finish
+from mpisub.job.results.nested import misread_size_notices, nested
 from mpisub.job.results.notices import with_notices
 from mpisub.job.results.rounding import tell_of_rounding
+from mpisub.job.score_trade import traded
 from mpisub.job.setup import started
 from mpisub.job.stratified import score_by_class, select_by_class
 from mpisub.methods import auto
@@ -33,14 +35,19 @@ from mpisub.runtime.run import Run
 from mpisub.settings import COLUMN_OPTIONS, GROUPS, RunOptions, Settings
 from mpisub.solution import Scores
 
+_TRADE = {"objective", "score_share", "score_column"}  # they change the weight of a result's score
+
 
 def _selected(method: Method, run: Run) -> Scores:
-    scores = method.select(run)
-    return replace(scores, certificate=method.prove(run, scores))
+    return _proven(method, run, traded(method, run, method.select))
 
 
-def _scored(method: Method, run: Run, positions: np.ndarray) -> Scores:
-    scores = method.score(run, positions)
+def _scored(method: Method, score_weight: float | None, run: Run, positions: np.ndarray) -> Scores:
+    scores = traded(method, run, lambda run: method.score(run, positions), score_weight)
+    return _proven(method, run, scores)
+
+
+def _proven(method: Method, run: Run, scores: Scores) -> Scores:
     return replace(scores, certificate=method.prove(run, scores))
 
 
@@ -58,7 +65,8 @@ def select(
         unread = choice.method.unread(task)
         if compared:
             unread.pop("seed", None)
-        for notice in arguments.notices + unread_notices(settings, unread):
+        notices = arguments.notices + misread_size_notices(keywords.get("k"))
+        for notice in notices + unread_notices(settings, unread):
             console.alert(notice)
         if detour := auto.why_not_local(settings, task, choice, comm.size):
             console.alert(detour)
@@ -72,13 +80,14 @@ def select(
         settings = Settings.from_keywords(**keywords)
         limited = {"cost", "group"} & settings.extras.keys()
         bounded = limited or settings.objective.radius is not None
-        if settings.task.k is None and not bounded:
+        if settings.task.k is None and not bounded and auto.method_asked_for(settings).takes_k:
             raise InputError("-k is missing; say how many rows to pick")
     with started(comm, data, settings, choose) as job:
         selected = partial(_selected, job.method)
         scores = select_by_class(job, selected) if job.classes else selected(job.run)
         tell_of_rounding(job, scores)
-        result = finish(job, data, with_notices(job, scores), picks_for_all)
+        scores = nested(job, with_notices(job, scores))
+        result = finish(job, data, scores, picks_for_all)
     job.run.console.say(summary(result))
     return result
 
@@ -153,7 +162,9 @@ def score(comm: Communicator, data: Any, rows: Any, keywords: dict[str, Any]) ->
 
     saved_d = earlier_result_d(earlier)
     with started(comm, data, settings, choose, selects=False, saved_d=saved_d, among=given) as job:
-        run, scored = job.run, partial(_scored, job.method)
+        same_trade = earlier is not None and not job.classes and not given.keys() & _TRADE
+        found = earlier.score_weight if earlier and same_trade else None
+        run, scored = job.run, partial(_scored, job.method, found)
 
         def locate() -> np.ndarray:
             dataset = run.source.dataset

@@ -25,7 +25,7 @@ from mpisub.job.inputs import side_files
 from mpisub.job.inputs.matrices import check_matrix
 from mpisub.job.inputs.opening import Inputs, open_inputs
 from mpisub.job.inputs.other_data import outside_rows
-from mpisub.job.inputs.survey import survey
+from mpisub.job.inputs.survey import check_directions, survey
 from mpisub.job.inputs.weights import total_weight
 from mpisub.job.results.stored_settings import identity
 from mpisub.methods.auto import Choice
@@ -92,12 +92,12 @@ def started(
         share = resources_of(comm)
         share = replace(share, threads=settings.run.threads or share.threads)
 
-        settings = settings.with_task(k=settings.picks(inputs.source.shape.n))
+        settings = settings.with_task(k=settings.sizes(inputs.source.shape.n) or None)
         k, k_binds = _size(comm, inputs, settings, constraint, console)
         task = _task(comm, inputs, settings, share, objective, constraint, k)
         counts = None
         if settings.task.stratify is not None:
-            counts = ClassCounts(comm, inputs.source, settings.run.scratch)
+            counts = ClassCounts(comm, inputs.source, inputs.initial, settings.run.scratch)
         with comm.agreeing():
             task = _of_largest_class(task, counts, selects) if counts else task
             method, plan = choose(settings, task, console)
@@ -127,6 +127,7 @@ def started(
             caching=plan.caching,
             avoided=inputs.others.get("avoid"),
             query=_query_rows(comm, inputs),
+            smaller_sizes=tuple(size for size in settings.sizes(task.shape.n) if size < k),
         )
         seed = settings.task.seed
         run = Run(comm, inputs.source, inputs.points, problem, plan, seed, console, journal)
@@ -195,7 +196,11 @@ def _surveyed(
     surveys |= {name: look(other, moments=False) for name, other in inputs.others.items()}
     weight = total_weight(comm, inputs.points) / inputs.points.shape.n if settings.weights else 1.0
     checksums = {name: each.checksum for name, each in surveys.items()}
-    return Normalizer(mode, surveys["data"].moments, weight), checksums
+    normalize = Normalizer(mode, surveys["data"].moments, weight, settings.objective.metric)
+    if normalize.metric == "cosine":
+        for source in (inputs.source, *inputs.others.values()):
+            check_directions(comm, source, normalize, workers)
+    return normalize, checksums
 
 
 def _chosen_before(inputs: Inputs, method: Method) -> Rows:

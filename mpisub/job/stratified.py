@@ -16,7 +16,7 @@ import numpy as np
 from mpisub.data.store import spans
 from mpisub.errors import InputError
 from mpisub.job.classes import results
-from mpisub.job.classes.counts import codes_of
+from mpisub.job.classes.counts import codes_at
 from mpisub.job.classes.labels import in_row_order, keep
 from mpisub.job.classes.layout import Classes, SortedRows
 from mpisub.job.results.assign import labelled_blocks
@@ -42,10 +42,11 @@ def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
     def work(_: int, inner: Run) -> Scores:
         return select(job.method.prepared(inner))
 
-    shares, batched_rows = counts.shares(run.k), job.method.most_batched_rows(run)
+    plain = not len(counts.initial_codes) and run.problem.objective.options.score_share is None
+    shares, batched_rows = counts.shares(run.k), job.method.most_batched_rows(run) * plain
     tables, radius = _each_class(job, shares, work, batched_rows), job.settings.objective.radius
     while radius is not None and not classes.of_old_checkpoint:
-        more = run.comm.on_root(partial(_spare_picks, tables, run.k, counts.sizes, radius))
+        more = run.comm.on_root(partial(_spare_picks, tables, run.k, counts.free, radius))
         if not more.any():
             break
         shares = shares + more
@@ -84,6 +85,11 @@ def labelled_by_class(job: Job, positions: np.ndarray) -> Iterator[RowState]:
     """`labelled_blocks`, with each row's nearest pick of its own class."""
     run, classes, picks = job.run, cast(Classes, job.classes), _PicksByClass(job, positions)
     codes, stream = np.flatnonzero(picks.counts), classes.stream()
+    if len(codes) < np.count_nonzero(classes.counts.sizes):
+        raise InputError(
+            "--assign needs a new pick in each class, and --initial lists every row of one; leave "
+            "one of them out"
+        )
 
     @contextmanager
     def labelled(code: int, inner: Run) -> Iterator[Iterator[np.ndarray]]:
@@ -241,7 +247,7 @@ class _PicksByClass:
         codes = numbers = positions[:0]
         with comm.agreeing():
             if comm.root:
-                codes = _codes_at(run, positions, classes.counts.sizes)
+                codes = _codes_of_picks(run, positions, classes.counts.free)
                 numbers = run.source.dataset.row_numbers(positions)
         self.counts = comm.broadcast(np.bincount(codes, minlength=len(classes.rank_of)))
         self.order = np.argsort(codes, kind="stable")
@@ -264,9 +270,8 @@ class _PicksByClass:
         return inner.comm.on_root(located)
 
 
-def _codes_at(run: Run, positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    blocks = (positions[a:b] for a, b in spans(len(positions), run.block_rows(run.source)))
-    codes = np.concatenate([codes_of(run.source.take_with_help(block)) for block in blocks])
+def _codes_of_picks(run: Run, positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    codes = codes_at(run.source, positions)
     for code in np.setdiff1d(np.flatnonzero(sizes), codes)[:1]:
         raise InputError(
             f"none of the rows is of the class {run.source.dataset.classes[code]!r}, so nothing "

@@ -56,11 +56,11 @@ class DataFacts:
 def task_of(facts: DataFacts, settings: Settings) -> Task:
     objective = final_objective(checked_objective(settings), settings, facts.others)
     shape, constraint = facts.shape, Constraint(settings.constraint, facts.groups)
-    if settings.task.k is None:
+    if settings.task.k is None and auto.method_asked_for(settings).takes_k:
         raise InputError("-k is missing; say how many rows to pick, or with a constraint the most")
     if facts.given >= shape.n:
         raise InputError("--initial lists every row, so none is left to pick")
-    k = min(settings.picks(shape.n) or 0, shape.n - facts.given)
+    k = min(settings.picks(shape.n) or shape.n, shape.n - facts.given)
     return replace(
         Task.of(settings, objective, constraint, shape, k),
         points=facts.points or shape,
@@ -97,7 +97,9 @@ def workload_like(result: Result, facts: DataFacts, settings: Settings) -> Workl
     names = ("k", "algorithm", "capacity", "eval_sample", "normalize")
     own = {name: result.settings.get(name) for name in names}
     threads = max(rank.threads for rank in result.ranks)
-    own |= {"k": own["k"] or len(result.indices), "threads": threads, "memory": None}
+    if auto.method_asked_for(settings).takes_k:
+        own["k"] = own["k"] or len(result.indices)
+    own |= {"threads": threads, "memory": None}
     settings = Settings.from_keywords(**settings.keywords() | own)
     return workload_of(facts, settings, len(result.rounds))
 

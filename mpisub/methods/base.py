@@ -41,6 +41,7 @@ class Method(ABC):
     holds_chosen_rows: ClassVar[bool] = True  # those of --initial and --avoid, on every rank
     serves_streams: ClassVar[bool] = False  # it can compress a buffer of rows again and again
     picks_by_gain: ClassVar[bool] = True
+    takes_k: ClassVar[bool] = True  # else the number of picks is one of its results
     asks_oracle: ClassVar[bool] = False  # for gains on an evaluation sample, in float32
 
     # The options
@@ -100,7 +101,16 @@ class Method(ABC):
         return run
 
     @abstractmethod
-    def select(self, run: Run) -> Scores: ...
+    def select(self, run: Run) -> Scores:
+        """The first picks are the selections of the problem's smaller sizes."""
+
+    def gain_over_random(self, run: Run) -> float:
+        """On rank 0, about how much more its picks are worth than as many random rows."""
+        from mpisub.neighbours.losses import random_picks
+
+        scores = self.select(run)
+        drawn = run.comm.on_root(lambda: random_picks(run, len(scores.positions)))
+        return scores.full_value - self.score(run, drawn).full_value
 
     def most_batched_rows(self, run: Run) -> int:
         """In a class of --stratify that `select_in_batch` takes. The run is on all the data."""

@@ -7,11 +7,14 @@ class Entry(NamedTuple):
     module: str
     class_name: str
     objective: str | None = None  # if there is one that this method alone serves
+    takes_score: bool = False  # beside that objective
 
 
 METHODS = {
     "local": Entry("local.method", "Local"),
     "farthest-first": Entry("k_center.method", "FarthestFirst", objective="k-center"),
+    "matching": Entry("matching.method", "Matching", objective="energy", takes_score=True),
+    "independent-set": Entry("dedup.method", "IndependentSet", objective="dedup"),
     "tree": Entry("tree.method", "Tree"),
     "greedi": Entry("baselines.greedi", "GreeDi"),
     "randgreedi": Entry("baselines.randgreedi", "RandGreeDi"),

@@ -49,20 +49,26 @@ def means_of(run: Run, picks: NearestPicks, label: str = "scoring") -> Means:
     return Means(cost, benefit, nearer_to_phantom, worst_served)
 
 
+def random_picks(run: Run, k: int) -> np.ndarray:
+    """Of the rows that are not chosen yet."""
+    chosen = run.problem.initial_positions[run.problem.initial_positions >= 0]
+    drawn = random_subset(run.free_rows, k, run.seed, Purpose.RANDOM_LOSS)
+    return drawn + (chosen - np.arange(len(chosen))).searchsorted(drawn, "right")
+
+
 def random_rows(run: Run, k: int) -> np.ndarray:
     """On rank 0, the rows that were chosen before and k random ones."""
-    initial = run.problem.initial.positions
     if not run.comm.root:
-        return initial[:0]
-    drawn = random_subset(len(run.everything), k, run.seed, Purpose.RANDOM_LOSS)
-    return np.append(initial, np.setdiff1d(drawn, initial) if len(initial) else drawn)
+        return np.empty(0, np.int64)
+    return np.append(run.problem.given_positions(), random_picks(run, k))
 
 
 def random_loss(run: Run, k: int, least_indexed: int = 0) -> float:
     """The loss of k random rows, on as many random points as are cheap."""
     shape, picks = run.points.shape, NearestPicks(run, random_rows(run, k), least_indexed)
     # More points than 40 to a pick would be lost in the luck of the picks.
-    count = max(min(CHEAP // 4 // (k * (shape.d + 64)), 40 * k), LEAST_RANDOM_POINTS)
+    cheap = CHEAP // 4 // ((k + run.problem.given) * (shape.d + 64))
+    count = max(min(cheap, 40 * k), LEAST_RANDOM_POINTS)
     if count >= shape.n:
         return means_of(run, picks, "scoring random rows").cost
     served, _ = picks.of_sample(sample_of_points(run, count, Purpose.SCORING))

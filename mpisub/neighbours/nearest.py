@@ -41,6 +41,11 @@ class Matches(NamedTuple):
         costs = weighted(points, dissimilarity.costs(nearest["square"].copy()))
         return cls(nearest["label"], costs, weighted(points, dissimilarity.phantom_costs(points)))
 
+    def beside(self, given_costs: np.ndarray) -> Matches:
+        """If rows that were chosen before serve the points at these costs."""
+        costs, phantom_costs = (np.minimum(each, given_costs) for each in self[1:])
+        return Matches(self.labels, costs, phantom_costs)
+
     @property
     def benefits(self) -> np.ndarray:
         return (self.phantom_costs - self.costs).clip(min=0)
@@ -54,20 +59,27 @@ def is_indexed(run: Run, picks: int, least_indexed: int) -> bool:
 
 
 class NearestPicks:
-    """Among the rows at rank 0's ``positions``. Negative ones come first, and are avoided rows."""
+    """Among the rows at rank 0's ``positions``. Any negative ones come first: all avoided rows."""
 
     def __init__(self, run: Run, positions: np.ndarray, least_indexed: int = 0) -> None:
         self._run = run
-        count, self._avoided = run.comm.broadcast((len(positions), positions[positions < 0]))
-        self._inside = Items(count - len(self._avoided), positions[len(self._avoided) :])
+        count, self._avoided = run.comm.broadcast((len(positions), int(np.sum(positions < 0))))
+        self._inside = Items(count - self._avoided, positions[self._avoided :])
         self._indexed = is_indexed(run, count, least_indexed)
         self._groups = -(-count // (INDEX_VALUES // (run.source.shape.d + 1) + 1))
         self._bounds = count * np.arange(self._groups + 1) // self._groups
         self._only_index: list[BallIndex | None] = []  # kept if no rank has a second
 
-    def _avoided_rows(self, start: int, stop: int) -> list[Rows]:
-        positions = self._avoided[start:stop]
-        return [self._run.problem.initial[-1 - positions]] if len(positions) else []
+    def _coordinates_between(self, cuts: np.ndarray) -> np.ndarray:
+        """Each rank r gets those of the picks from ``cuts[r]`` up to ``cuts[r + 1]``."""
+        run, inside = self._run, (cuts - self._avoided).clip(min=0)
+        blocks = [fetch(run.comm, run.source, self._inside, inside[:-1], inside[1:])]
+        if run.problem.avoided is not None and cuts[0] < self._avoided:
+            avoided, outside = run.problem.avoided, cuts.clip(max=self._avoided)
+            blocks.insert(
+                0, fetch(run.comm, avoided, avoided.everything, outside[:-1], outside[1:])
+            )
+        return run.problem.coordinates(concatenate([rows.with_extras({}) for rows in blocks]))
 
     def _own_indexes(self) -> Iterator[BallIndex | None]:
         """This rank's index in each turn. The ranks take the groups in turns, 0 first."""
@@ -79,12 +91,9 @@ class NearestPicks:
         run, rank = self._run, self._run.comm.rank
         for first in range(0, self._groups, run.comm.size):
             cuts = self._bounds[np.minimum(first + np.arange(run.comm.size + 1), self._groups)]
-            inside = (cuts - len(self._avoided)).clip(min=0)
-            rows = fetch(run.comm, run.source, self._inside, inside[:-1], inside[1:])
-            rows = concatenate([*self._avoided_rows(cuts[rank], cuts[rank + 1]), rows])
-            labels = np.arange(cuts[rank], cuts[rank + 1])
-            index = BallIndex(run.problem.coordinates(rows), labels) if len(rows) else None
-            del rows
+            picks, labels = self._coordinates_between(cuts), np.arange(cuts[rank], cuts[rank + 1])
+            index = BallIndex(picks, labels) if len(picks) else None
+            del picks
             if self._groups <= run.comm.size:
                 self._only_index = [index]
             yield index
@@ -93,7 +102,7 @@ class NearestPicks:
         """For few picks, which every rank holds."""
         run, objective = self._run, self._run.problem.objective
         inside = run.fetch(np.asarray(self._inside.positions))
-        picks = concatenate([*self._avoided_rows(0, len(self._avoided)), inside])
+        picks = concatenate([run.problem.initial[: self._avoided], inside])
         picks, measure = run.problem.normalize(picks), dissimilarity_of(objective)
         sparse = run.source.shape.sparse or run.points.shape.sparse
         if measure is None or measure.name == "cosine" or sparse:

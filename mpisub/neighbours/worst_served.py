@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,10 @@ class Worst(NamedTuple):
         return self.of(*map(np.concatenate, zip(earlier, later, strict=True)))
 
 
-def best_gain(run: Run, worst: WorstServed) -> float:
-    """What one of these rows would save them in all, were it picked too."""
+def best_gain(
+    run: Run, worst: WorstServed, bonuses: Callable[[Rows], np.ndarray | float] = lambda _: 0.0
+) -> float:
+    """What one of these rows would save them in all, were it picked too, plus its bonus."""
     if not len(worst.positions):
         return 0.0
     kept = largest(worst.costs, min(_COMPARED, run.block_rows(run.source)))
@@ -39,6 +42,7 @@ def best_gain(run: Run, worst: WorstServed) -> float:
         rows: Rows = run.problem.normalize(run.source.dataset.take(worst.positions[kept]))
         points = run.problem.dissimilarity.coordinates(rows).astype(np.float64)
         costs = weighted(rows, run.problem.dissimilarity.costs(squared_distances(points, points)))
-        return float((worst.costs[kept] - costs).clip(min=0).sum(axis=1).max())
+        savings = (worst.costs[kept] - costs).clip(min=0).sum(axis=1)
+        return float((savings + bonuses(rows)).max())
 
     return run.comm.on_root(gain)

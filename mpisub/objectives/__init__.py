@@ -14,7 +14,7 @@ from mpisub.errors import InputError
 from mpisub.methods.registry import METHODS
 from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.options import ObjectiveOptions
-from mpisub.objectives.support.terms import Term, is_builtin, label_of, terms_of
+from mpisub.objectives.support.terms import Term, is_builtin, label_of, terms_in, terms_of
 from mpisub.options import flag
 
 if TYPE_CHECKING:
@@ -25,9 +25,11 @@ _BY_NEAREST = ("exemplar", "facility-location")  # on a matrix of distances, bot
 
 def build_objective(options: ObjectiveOptions) -> Objective:
     """The objective that ``options`` name, not yet prepared."""
-    terms = terms_of(options.objective)
+    terms = terms_in(options)
+    if options.score_share is not None:
+        _check_score_share(options)
     if len(terms) > 1 or terms[0][1] != 1:
-        _refuse_in_a_sum([term for term, _ in terms if is_builtin(term)])
+        _refuse_in_a_sum([term for term, _ in terms])
     _check(options, [term for term, _ in terms if is_builtin(term)])
     # Objectives are pickled with their options, and a user's class may not pickle.
     options = replace(options, objective=describe_objective(options))
@@ -62,13 +64,25 @@ def _build(term: Term, options: ObjectiveOptions, place: int) -> Objective:
     return UserObjective(options, term, place)
 
 
-def _refuse_in_a_sum(names: list[str]) -> None:
+def _refuse_in_a_sum(terms: list[Term]) -> None:
     """An objective with a method of its own has no oracle to add to others."""
+    names = [term for term in terms if is_builtin(term)]
+    beside_score = len(terms) == 2 and names.count("score") == 1
     for entry in METHODS.values():
-        if entry.objective in names:
+        if entry.objective in names and not (entry.takes_score and beside_score):
             raise InputError(
                 f"{entry.objective} is not submodular and cannot be a term of a sum; use it alone"
+                + ", or with a score" * entry.takes_score
             )
+
+
+def _check_score_share(options: ObjectiveOptions) -> None:
+    if options.score_column is None:
+        raise InputError("--score-share needs scores; name their column with --score-column")
+    if any(is_builtin(term) and term == "score" for term, _ in terms_of(options.objective)):
+        raise InputError(
+            "--score-share finds the score's weight itself; leave the score out of --objective"
+        )
 
 
 def unread_options(options: ObjectiveOptions) -> dict[str, str]:
@@ -79,15 +93,16 @@ def unread_options(options: ObjectiveOptions) -> dict[str, str]:
         readers = _readers_of(each.name)
         if readers and not set(readers) & set(_as_built(options, names)):
             reasons[each.name] = f"it is for {' or '.join(readers)}"
+    if options.score_share is not None:
+        del reasons["score_column"]
     if not _has_width(options, names):
         reasons["bandwidth"] = "it is for a kernel other than linear, and for gaussian similarity"
     if set(names) == {"score"} and len(terms_of(options.objective)) == 1:
         reasons["normalize"] = "it changes the features, and this objective reads only the score"
     by_distance = {"exemplar", "logdet"} | {entry.objective for entry in METHODS.values()}
     if options.similarity == "cosine" and set(names) & by_distance and not compares(options):
-        reasons["similarity"] = (
-            "the distances are Euclidean. For angles, scale the rows to length 1 first"
-        )
+        way = "scale the rows to length 1 first" if "metric" in reasons else "use --metric cosine"
+        reasons["similarity"] = f"the distances are Euclidean. For angles, {way}"
     return reasons
 
 
@@ -129,7 +144,7 @@ def _check(options: ObjectiveOptions, names: list[str]) -> None:
             )
     if "score" in names and options.score_column is None:
         raise InputError("the objective's 'score' term needs a column; name it with --score-column")
-    names = _as_built(options, names)
+    names = _as_built(options, names) + ["score"] * (options.score_share is not None)
     if options.on_distances:
         for name in {"saturated-coverage", "graph-cut"}.intersection(names):
             raise InputError(
@@ -145,6 +160,8 @@ def _check(options: ObjectiveOptions, names: list[str]) -> None:
             raise InputError(
                 f"{flag(each.name)} has no effect on --objective {describe_objective(options)}; "
                 f"leave it out, or use {' or '.join(readers)} as the objective or a term of it"
+                + ", or give --score-share"
+                * (each.name == "score_column")
             )
 
     if options.bandwidth != "auto" and not _has_width(options, names):

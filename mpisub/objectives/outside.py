@@ -7,7 +7,7 @@ from mpisub.objectives.score_column import Score
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.information import MutualInformation
 from mpisub.objectives.support.relevance import Relevance
-from mpisub.objectives.weighted_sum import WeightedSum
+from mpisub.objectives.weighted_sum import sum_of
 
 
 def beside_outside_rows(objective: Objective, queries: int) -> Objective:
@@ -16,11 +16,8 @@ def beside_outside_rows(objective: Objective, queries: int) -> Objective:
         (part, weight * factor)
         for term, weight in objective.terms
         for part, factor in _parts(term, queries)
-        if factor
     ]
-    if len(terms) == 1 and terms[0][1] == 1:
-        return terms[0][0]
-    return WeightedSum(objective.options, terms)
+    return sum_of(objective.options, terms)
 
 
 def _parts(term: Objective, queries: int) -> Iterator[tuple[Objective, float]]:

@@ -2,7 +2,7 @@
 
 # name: (module, class, the options that it reads)
 REGISTRY: dict[str, tuple[str, ...]] = {
-    "exemplar": ("exemplar", "Exemplar", "phantom"),
+    "exemplar": ("exemplar", "Exemplar", "phantom", "metric"),
     "logdet": ("logdet", "LogDet", "kernel", "bandwidth", "noise"),
     "facility-location": (
         "facility_location", "FacilityLocation", "similarity", "bandwidth", "relevance"
@@ -15,6 +15,8 @@ REGISTRY: dict[str, tuple[str, ...]] = {
     "probabilistic-coverage": ("coverage", "ProbabilisticCoverage", "element_weights"),
     "influence": ("influence", "Influence", "probability"),
     "feature-based": ("feature_based", "FeatureBased", "concave"),
-    "k-center": ("k_center", "KCenter", "similarity", "radius"),
+    "k-center": ("k_center", "KCenter", "similarity", "radius", "metric"),
+    "energy": ("energy", "Energy", "metric"),
+    "dedup": ("dedup", "Dedup", "radius", "metric", "score_column", "approximate"),
     "score": ("score_column", "Score", "score_column"),
 }  # fmt: skip

@@ -23,6 +23,10 @@ class WeightedSum(Objective):
         self.nonnegative = any(term.nonnegative for term, _ in terms)
         self.monotone = all(term.monotone for term, _ in terms)
         self.submodular = all(term.submodular for term, _ in terms)
+        self._find_sign()
+
+    def _find_sign(self) -> None:
+        self.never_negative = all(term.monotone or term.never_negative for term, _ in self.terms)
 
     @property
     def terms(self) -> list[tuple[Objective, float]]:
@@ -37,7 +41,7 @@ class WeightedSum(Objective):
         self._scored = None
         for term, _ in self.terms:
             term.prepare(ground_set)
-        self.never_negative = all(term.monotone or term.never_negative for term, _ in self.terms)
+        self._find_sign()
 
     def oracle(self, rows: Rows, picks: int, caching: bool = False) -> Oracle:
         parts = [(term.oracle(rows, picks, caching), weight) for term, weight in self.terms]
@@ -76,3 +80,9 @@ class WeightedSum(Objective):
         if self.sampled:  # influence's number of sets is not the size of the other terms' sample
             settled.pop("eval_sample", None)
         return settled
+
+
+def sum_of(options: ObjectiveOptions, terms: list[tuple[Objective, float]]) -> Objective:
+    """Without the terms that weigh nothing. One that weighs 1 needs no sum."""
+    terms = [(term, weight) for term, weight in terms if weight]
+    return terms[0][0] if len(terms) == 1 and terms[0][1] == 1 else WeightedSum(options, terms)

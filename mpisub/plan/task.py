@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from mpisub.compat import SavedRun
 from mpisub.constraints import Constraint
 from mpisub.objectives.support.base import Objective
-from mpisub.objectives.support.terms import terms_of
+from mpisub.objectives.support.terms import terms_in
 from mpisub.optimizers.options import OptimizerOptions
 from mpisub.rows import Shape
 from mpisub.settings import DEFAULT_SAMPLE, Settings
@@ -27,6 +27,7 @@ class Task:
     memory: int | None = None  # --memory
     has_ids: bool = False
     terms: int = 1  # that --objective names
+    nested: bool = False  # -k lists several sizes
     initial: int = 0  # the rows of --initial
     others: dict[str, Shape] = field(default_factory=dict)  # "represent", "avoid" and "query"
     reader: int = 0  # `Dataset.overhead`
@@ -47,11 +48,17 @@ class Task:
             shape,
             shape,
             k,
-            normalize=settings.task.normalize,
+            normalize=settings.normalization,
             memory=settings.run.memory,
             has_ids=settings.read.id_column is not None,
-            terms=len(terms_of(settings.objective.objective)),
+            terms=len(terms_in(settings.objective)),
+            nested=isinstance(settings.task.k, tuple),
         )
+
+    @property
+    def given(self) -> int:
+        """How many rows were chosen before or are avoided."""
+        return self.initial + (self.others["avoid"].n if "avoid" in self.others else 0)
 
     @property
     def weighted(self) -> bool:

@@ -32,9 +32,12 @@ class Projection(NamedTuple):
 
 def projection(result: Result, data: Any) -> Projection:
     """Read ``data`` as the result's run did, and project some of its rows and the picks."""
-    saved, names = result.settings, ["normalize", *(each.name for each in fields(ReadOptions))]
+    saved, names = (
+        result.settings,
+        ["normalize", "metric", *(each.name for each in fields(ReadOptions))],
+    )
     settings = Settings.from_keywords(**{name: saved.get(name) for name in names})
-    mode, given = settings.task.normalize, {r: saved.get(n) for n, r in COLUMN_OPTIONS.items()}
+    mode, given = settings.normalization, {r: saved.get(n) for n, r in COLUMN_OPTIONS.items()}
     # An array is recorded by its type, and weights may have come from a result.
     columns = {r: c for r, c in given.items() if not re.fullmatch(r"None|<.*>|.*\.json", str(c))}
     dataset = open_dataset(data, settings.read, extras=columns, saved_d=earlier_result_d(result))
@@ -48,7 +51,8 @@ def projection(result: Result, data: Any) -> Projection:
         count = min(n, MOST_DRAWN, normalized_shape(dataset.shape, mode).rows_in(DRAWN_BYTES))
         sample = dataset.take(np.sort(np.random.default_rng(0).choice(n, count, replace=False)))
         picks = dataset.take(dataset.positions_of(result.indices))
-    normalize = Normalizer(mode, Moments.of(sample) if mode == "columns" else None)
+    moments = Moments.of(sample) if mode == "columns" else None
+    normalize = Normalizer(mode, moments, metric=settings.objective.metric)
     points, chosen = (normalize(rows).features.astype(np.float64) for rows in (sample, picks))
     mean, axes = _principal_axes(points)
     return Projection(points @ axes - mean @ axes, chosen @ axes - mean @ axes)
@@ -73,13 +77,33 @@ def result_figure(result: Result, projected: Projection | None) -> "Figure":
         draw(axes, result)
     if projected is not None:
         _draw_picks(every[-1], projected)
-    paths = paths_in(result.settings.get("data"))
-    name = paths[0].rstrip("/").rpartition("/")[2] if len(paths) == 1 else f"{len(paths)} paths"
+    name = _name_of_data(result)
     what = f"{result.settings.get('objective')} by {result.settings.get('algorithm')}"
     size = f"{len(result.indices):,} of {result.n:,} rows"
     key = "value" if result.radius is None else "radius"
     figure.suptitle(plain(f"{name}: {what}, {size}, {key} {result[key]:.6g}"), fontsize="medium")
     return figure
+
+
+def duplicates_figure(result: Result) -> "Figure":
+    """Below the run's radius, the share is an estimate from the pairs that it merged."""
+    figure = new_figure(8.4, 3.9)
+    shares, groups = figure.subplots(1, 2)
+    radii, counts = np.array((result.duplicates or {})["dropped_within"]).T
+    shares.plot(radii, 100 * counts / result.n, marker="o", markevery=[-1])
+    shares.set(xlabel=f"radius ({result.settings['metric']})", ylabel="rows dropped, %")
+    shares.set_title("estimated below the run's radius", fontsize="small")
+    shares.set_ylim(bottom=0)
+    groups.loglog(*np.unique(result.gains, return_counts=True), ".")
+    groups.set(xlabel="rows in a group", ylabel="groups")
+    kept = f"{len(result.indices):,} of {result.n:,} rows kept"
+    figure.suptitle(plain(f"{_name_of_data(result)}: {kept}"), fontsize="medium")
+    return figure
+
+
+def _name_of_data(result: Result) -> str:
+    paths = paths_in(result.settings.get("data"))
+    return paths[0].rstrip("/").rpartition("/")[2] if len(paths) == 1 else f"{len(paths)} paths"
 
 
 def _draw_gains(axes: Any, result: Result) -> None:

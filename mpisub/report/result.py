@@ -63,12 +63,26 @@ class Result(_Keyed):
     ``sampled_rows`` is set if the picks were taken from a sample of that many rows. For k-center,
     ``radius`` is the largest distance from a row to its nearest pick.
 
+    For ``energy``, ``energy_distance`` is that of the picks, ``energy_distance_error`` its standard
+    error, and ``random_energy_distance`` what as many random rows are expected to have.
+
+    Beside a score, ``score_weight`` is its weight in the objective. ``mean_score`` is the picks',
+    ``random_mean_score`` that of random rows, and ``top_mean_score`` that of the k top scores.
+
+    After `dedup`, ``gains`` and ``weights`` are the sizes of the kept rows' groups. ``duplicates``
+    has the counts, the largest groups and the farthest pairs. ``recall`` is the share of the
+    near-duplicates that was dropped, and ``recall_error`` its standard error. They are 1 and 0
+    unless the run is ``approximate``.
+
+    With several sizes for ``k``, ``sizes`` lists them, rising. The first so many ``indices`` are
+    the selection of each size, and all figures are those of the largest.
+
     With ``stratify``, ``shares`` has each class's number of picks, and ``proofs_hold_for`` says
     that the guarantee and the bounds compare only selections with those.
 
     ``labels`` is filled by ``assign=True``, on rank 0. It holds each row's nearest pick as an index
-    into ``indices``. These n numbers lie outside the bound of ``memory``; ``assign=FILE`` streams
-    them to a file instead.
+    into ``indices``, or after `dedup` its kept row, with -1 for an avoided one. These n numbers
+    lie outside the bound of ``memory``; ``assign=FILE`` streams them to a file instead.
     """
 
     format: int
@@ -101,10 +115,22 @@ class Result(_Keyed):
     proofs_hold_for: str | None = None
     loss_error: float | None = None
     sampled_rows: int | None = None
+    sizes: list[int] | None = None
+    energy_distance: float | None = None
+    energy_distance_error: float | None = None
+    random_energy_distance: float | None = None
+    score_weight: float | None = None
+    mean_score: float | None = None
+    random_mean_score: float | None = None
+    top_mean_score: float | None = None
+    duplicates: dict[str, Any] | None = None
+    recall: float | None = None
+    recall_error: float | None = None
 
     def __repr__(self) -> str:
         first = ", ".join(map(str, self.indices[:_SHOWN])) + ", ..." * (len(self.indices) > _SHOWN)
         figures = {"value": self.full_value, "loss": self.loss, "radius": self.radius}
+        figures["energy distance"] = self.energy_distance
         known = ", ".join(f"{name} {x:.6g}" for name, x in figures.items() if x is not None)
         return f"<Result: {len(self.indices):,} of {self.n:,} rows [{first}], {known}>"
 

@@ -50,6 +50,16 @@ def rounds_table(result: Result, most: int = 16) -> str:
 
 def summary(result: Result) -> str:
     """The closing lines of a run."""
+    lines = _of_selection(result) if result.duplicates is None else _of_duplicates(result)
+    ranks, peak = len(result.ranks), max(rank.peak_rss_bytes for rank in result.ranks)
+    lines.append(
+        f"{result.seconds:.2f} s on {ranks} rank{'s' * (ranks > 1)}, "
+        f"at most {size_text(peak)} of memory each"
+    )
+    return "\n".join(lines)
+
+
+def _of_selection(result: Result) -> list[str]:
     lines = [rounds_table(result)] if result.rounds else []
     value = f"value {result.value:.7g} from {len(result.indices):,} rows"
     if result.full_value != result.value:
@@ -63,27 +73,69 @@ def summary(result: Result) -> str:
         error = f" with a standard error of {result.loss_error:.2g}" if result.loss_error else ""
         by_chance = f"random rows give {result.random_loss:.4g}"
         lines.append(f"loss {result.loss:.5g}{error}, where {by_chance}")
-    if result.sampled_rows:
+    if result.energy_distance is not None:
+        lines.append(_energy_line(result))
+    if result.score_weight is not None:
         lines.append(
-            f"picked from a sample of {result.sampled_rows:,} rows, and checked on all rows for "
-            "rare ones that it missed"
+            f"mean score {result.mean_score:.5g} at a weight of {result.score_weight:.4g}, where "
+            f"random rows give {result.random_mean_score:.5g} and the top scores "
+            f"{result.top_mean_score:.5g}"
+        )
+    if result.sizes:
+        lines.append("nested sizes: the first " + "; ".join(f"{size:,}" for size in result.sizes))
+    if result.sampled_rows:
+        checked = ", and checked on all rows for rare ones that it missed"
+        lines.append(
+            f"picked from a sample of {result.sampled_rows:,} rows"
+            + checked * (result.energy_distance is None)
         )
     if result.guarantee is None:
         lines.append("guarantee: none is proven for these settings")
     elif result.radius is not None:
         least = f"the least that so many rows{_shares(result, 'with')} can have"
-        lines.append(f"guarantee: the radius is at most twice {least}")
+        factor = "twice" if result.guarantee == 0.5 else f"{1 / result.guarantee:g} times"
+        lines.append(f"guarantee: the radius is at most {factor} {least}")
     else:
         optimum = f"the optimum{_shares(result, 'for')}"
         lines.append(f"guarantee: {result.guarantee:.3g} of {optimum}, in expectation")
     if result.certified_ratio is not None:
         lines.append(certificate(result))
-    ranks, peak = len(result.ranks), max(rank.peak_rss_bytes for rank in result.ranks)
+    return lines
+
+
+def _of_duplicates(result: Result) -> list[str]:
+    found, lines = result.duplicates or {}, []
+    for title in ("largest_groups", "farthest_pairs"):
+        if listed := found[title]:
+            cells = ([_cell(each) for each in line.values()] for line in listed)
+            lines += [title.replace("_", " ") + ":", aligned([*listed[0]], cells)]
+    copies, leaks = found["dropped"] - found["near_avoided"], found["near_avoided"]
     lines.append(
-        f"{result.seconds:.2f} s on {ranks} rank{'s' * (ranks > 1)}, "
-        f"at most {size_text(peak)} of memory each"
+        f"kept {len(result.indices):,} of {result.n:,} rows; dropped {copies:,} in "
+        f"{found['groups']:,} groups"
+        + f", and {leaks:,} near avoided rows"
+        * (result.settings.get("avoid") is not None)
     )
-    return "\n".join(lines)
+    if result.settings["approximate"]:
+        error = f" with a standard error of {result.recall_error:.2%}" * bool(result.recall_error)
+        lines.append(f"recall {result.recall:.2%}{error}")
+    return lines
+
+
+def _cell(value: object) -> str:
+    """An id keeps to its line, and sends nothing to the terminal."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    text = "-" if value is None else str(value)
+    return text if text.isprintable() else repr(text)
+
+
+def _energy_line(result: Result) -> str:
+    line = f"energy distance {result.energy_distance:.4g}"
+    line += " within the classes" * (result.shares is not None)
+    if result.energy_distance_error:
+        line += f" with a standard error of {result.energy_distance_error:.2g}"
+    return f"{line}, where random rows are expected to give {result.random_energy_distance:.4g}"
 
 
 def _shares(result: Result, word: str) -> str:

@@ -156,7 +156,7 @@ class Checkpoint(Journal):
         differences = [
             _difference(name, theirs.get(name), identity.get(name))
             for name in {**theirs, **identity}
-            if theirs.get(name) != identity.get(name)
+            if not _alike(theirs.get(name), identity.get(name))
         ]
         if differences:
             raise InputError(
@@ -224,6 +224,11 @@ class Checkpoint(Journal):
     def close(self) -> None:
         with contextlib.suppress(OSError):  # a failed write has been reported
             self._file.close()
+
+
+def _alike(theirs: Any, ours: Any) -> bool:
+    """A column's number is text on the command line. The data's checksum covers its values."""
+    return bool(theirs == ours or str(theirs) == str(ours))
 
 
 def _difference(name: str, theirs: Any, ours: Any) -> str:

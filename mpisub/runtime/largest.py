@@ -38,11 +38,15 @@ class Threshold(NamedTuple):
 def threshold(
     comm: Communicator, pieces: Callable[[], Iterable[tuple[np.ndarray, int]]], k: int
 ) -> Threshold:
-    """``pieces`` gives runs of this rank's numbers, none negative, each with its first place."""
+    """``pieces`` gives runs of this rank's numbers, each with its first place.
+
+    Negative numbers take no part, and there must be k others.
+    """
 
     def keys() -> Iterable[np.ndarray]:
         """The bits of such numbers are in their order. Adding 0 turns -0 into 0."""
-        return (_LARGEST_KEY - (values + 0.0).view(np.int64) for values, _ in pieces())
+        for values, _ in pieces():
+            yield _LARGEST_KEY - (values[values >= 0] + 0.0).view(np.int64)
 
     def places_of_ties() -> Iterable[np.ndarray]:
         return (first + np.flatnonzero(values == value) for values, first in pieces())

@@ -14,7 +14,7 @@ from mpisub.objectives.support.dissimilarity import Dissimilarity, dissimilarity
 from mpisub.objectives.support.marginals import Marginals
 from mpisub.optimizers.options import OptimizerOptions
 from mpisub.plan.rounds import tree_guarantee
-from mpisub.rows import Rows, concatenate
+from mpisub.rows import Rows, concatenate, is_among
 from mpisub.solution import Picks, Solution
 
 
@@ -33,6 +33,7 @@ class Problem:
     avoided: Source | None = None  # also among ``initial``, if the method holds the chosen rows
     query: Rows | None = None  # on rank 0
     sample: Points | None = None  # the evaluation sample, which rank 0 can read
+    smaller_sizes: tuple[int, ...] = ()  # of the selections that are nested in this one, rising
 
     @property
     def sample_count(self) -> int:
@@ -56,7 +57,23 @@ class Problem:
         return self.dissimilarity.coordinates(self.normalize(rows))
 
     def eligible(self, rows: Rows) -> np.ndarray:
-        return ~np.isin(rows.positions, self.initial.positions)
+        return ~is_among(rows.positions, self.initial_positions)
+
+    @cached_property
+    def initial_positions(self) -> np.ndarray:
+        """Sorted."""
+        return np.sort(self.initial.positions)
+
+    @property
+    def given(self) -> int:
+        """How many rows were chosen before or are avoided."""
+        inside = int(np.count_nonzero(self.initial.positions >= 0))
+        return inside + (self.avoided.shape.n if self.avoided else 0)
+
+    def given_positions(self) -> np.ndarray:
+        """Of all those rows, whether or not `initial` holds the avoided ones."""
+        inside = self.initial.positions[self.initial.positions >= 0]
+        return np.append(-1 - np.arange(self.given - len(inside)), inside)
 
     @cached_property
     def _start(self) -> tuple[Objective, Rows]:

@@ -50,6 +50,11 @@ class Run:
         return self.source.everything
 
     @property
+    def free_rows(self) -> int:
+        """How many of the items are not chosen yet."""
+        return self.source.shape.n - int(np.count_nonzero(self.problem.initial.positions >= 0))
+
+    @property
     def weighted(self) -> bool:
         """The points have weights."""
         return "weight" in self.points.shape.extras

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
@@ -63,7 +63,10 @@ class SubsetSelector:
 
     @takes_options(omit=["sample_weight"], assign=None)
     def __init__(
-        self, k: int | float | str | None = None, objective: Any = "exemplar", **options: Any
+        self,
+        k: int | float | str | Sequence[int | float | str] | None = None,
+        objective: Any = "exemplar",
+        **options: Any,
     ) -> None:
         """``assign=None`` assigns the rows if the objective is exemplar and has no query."""
         vars(self).update(_DEFAULTS)

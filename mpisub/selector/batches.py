@@ -40,7 +40,7 @@ class BatchReader:
                     "the stream; give sparse matrices with the same columns, or use fit"
                 )
             method, shape = method_asked_for(settings), dataset.shape
-            mode = method.normalization(shape, settings.task.normalize, objective)
+            mode = method.normalization(shape, settings.normalization, objective)
             normalized_shape(shape, mode)  # refuses wide rows
             layout = ColumnLayout.of(data, dataset, settings)
             self.for_predictions = layout.of_features()

@@ -93,7 +93,7 @@ class FittedPicks:
         cls, data: Any, settings: Settings, result: Result, comm: Communicator | None = None
     ) -> FittedPicks:
         """From the data that ``result`` was selected from. All ranks of ``comm`` take part."""
-        comm, mode, missing = comm or Communicator(), settings.task.normalize, settings.read.missing
+        comm, mode, missing = comm or Communicator(), settings.normalization, settings.read.missing
         opened: list[Dataset] = []  # on rank 0
 
         def open_data() -> None:
@@ -131,7 +131,7 @@ class FittedPicks:
                 ).moments
             if missing == "mean":
                 means = reduce_blocks(comm, source, _column_sums, operator.add) / source.shape.n
-            normalize = Normalizer(mode, moments)
+            normalize = Normalizer(mode, moments, metric=settings.objective.metric)
             return comm.on_root(of_picks)
 
     def transform(self, data: Any) -> np.ndarray:
@@ -203,6 +203,7 @@ class FittedPicks:
 
     def _normalized(self, rows: Rows, room: int) -> Iterator[Rows]:
         """In pieces that leave room for that many more values a row."""
+        self.normalize.check_directions(rows, "X")
         filled_in = self.layout.shape.d * (self.normalize.mode != "none")
         step = Shape(1, filled_in + room).rows_in(BLOCK_BYTES)
         return (self.normalize(rows[start:stop]) for start, stop in spans(len(rows), step))
@@ -214,7 +215,8 @@ class FittedPicks:
             columns = columns if isinstance(columns, np.ndarray) else columns.toarray()
             return np.asarray(columns if self.measure == "distance" else -columns)
         if self.measure == "euclidean":
-            return np.asarray(np.sqrt(squared_distances(self.features, features)).T)
+            distances = np.sqrt(squared_distances(self.features, features)).T
+            return self.normalize.distance(np.asarray(distances))
         similarities = products(features, self.features)
         if self.measure == "dot":
             return -similarities

@@ -9,6 +9,7 @@ from mpisub.settings import Settings
 
 _OBJECTIVES = {
     "influence": "it needs the whole graph",
+    "energy": "a buffer of survivors has another distribution than the stream",
     "saturated-coverage": "a point's limit grows with the stream, until no point reaches it",
 }
 _OPTIONS = {
@@ -16,6 +17,7 @@ _OPTIONS = {
     "per_group, or one selector for each class",
     "initial": "it lists rows of data that is all there; give the rows themselves as avoid",
     "radius": "the distances of forgotten rows are not known; give k alone, or use fit",
+    "score_share": "the weight would change with every batch; give one in objective",
     "certify": "a bound needs all rows; pass them and result_ to mpisub.score with certify=True",
     "checkpoint": "it belongs to one run; pickle the selector instead",
     "out": "every batch would overwrite the file; call result_.save at the end",

@@ -93,6 +93,8 @@ class RowStream:
 
     def _add(self, rows: Rows) -> None:
         """No row counts before it enters the buffer, so the batches' sizes do not matter."""
+        if self.settings.task.normalize != "columns":  # whose means are not known yet
+            self._normalize.check_directions(rows, "the stream")
         while len(rows):
             if self.buffer is not None and len(self.buffer) == self.capacity:
                 self.buffer = self._survivors(self.buffer)
@@ -120,7 +122,8 @@ class RowStream:
     @property
     def _normalize(self) -> Normalizer:
         """As of now. Rows are kept as they came, so all are always on one scale."""
-        return Normalizer(self.settings.task.normalize, self.moments)
+        settings = self.settings
+        return Normalizer(settings.normalization, self.moments, metric=settings.objective.metric)
 
     @property
     def _points(self) -> Reservoir:

@@ -125,7 +125,7 @@ def _value(result: Result) -> float:
 
 def _described(greedy: Result, seed: int) -> Trial:
     settings = greedy.settings
-    k = min(settings["k"] or len(greedy.indices), greedy.n)
+    k = greedy.sizes[-1] if greedy.sizes else min(settings["k"] or len(greedy.indices), greedy.n)
     problem = FORMAT, settings["data"], settings["objective"], greedy.n, k
     return Trial(*problem, **asdict(REFERENCE), seed=seed, greedy_value=_value(greedy))
 

@@ -33,7 +33,7 @@ def results(tmp_path_factory):
 
 
 def test_no_objective_is_left_out():
-    assert set(REGISTRY) - set(OBJECTIVES) == {"k-center"}  # which has no optimizer
+    assert set(REGISTRY) - set(OBJECTIVES) == {"k-center", "energy", "dedup"}  # no optimizer
 
 
 @pytest.mark.mpi

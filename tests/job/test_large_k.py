@@ -252,7 +252,7 @@ def test_shares_are_proportional_and_add_up(k):
 def test_classes_that_cannot_be_served_are_refused():
     with pytest.raises(InputError, match="each of the 3 classes a pick, and k is 2"):
         mpisub.select(POINTS[:1000], 2, stratify=CLASSES)
-    with pytest.raises(InputError, match="--initial concerns all classes"):
-        mpisub.select(POINTS[:1000], 9, stratify=CLASSES, initial=[1])
+    with pytest.raises(InputError, match="--represent concerns all classes"):
+        mpisub.select(POINTS[:1000], 9, stratify=CLASSES, represent=POINTS)
     with pytest.raises(InputError, match="none of the rows is of the class 'emu'"):
         mpisub.score(POINTS[:1000], np.flatnonzero(CLASSES != "emu")[:20], stratify=CLASSES)

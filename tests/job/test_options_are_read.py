@@ -32,6 +32,8 @@ PLAIN = {
     "logdet": {"bandwidth": 1.0},
     "score": {"score_column": NUMBERS},
     "greedy": {"capacity": None},
+    "energy": {"k": 20},
+    "dedup": {"k": None, "radius": 0.9},
     "local": {"k": 20, "capacity": 64, "eval_sample": None},
 }
 
@@ -40,6 +42,7 @@ def changes(first_rows):
     """For each option, other keywords. Some options only come in pairs."""
     budget = {"cost_column": NUMBERS, "budget": 0.5}
     groups = {"group_column": PARITY, "per_group": 1}
+    trade = {"score_column": NUMBERS, "score_share": 0.5}
     values = {
         "k": 3, "capacity": 100, "seed": 1, "normalize": "rows", "eval_sample": 50,
         "stratify": PARITY, "initial": first_rows, "represent": TABLE[:30], "avoid": TABLE[:80],
@@ -48,9 +51,10 @@ def changes(first_rows):
         "similarity": "gaussian", "saturation": 0.01, "redundancy": 0.1, "relevance": 1.0,
         "radius": 100.0, "concave": "log", "element_weights": np.arange(1.0, D + 1),
         "probability": 0.9, "score_column": NUMBERS[::-1], "optimizer": "stochastic",
-        "epsilon": 0.9, "constraint": lambda rows: len(rows) < 3,
+        "epsilon": 0.9, "metric": "cosine", "approximate": True,
+        "constraint": lambda rows: len(rows) < 3,
     }  # fmt: skip
-    paired = dict.fromkeys(budget, budget) | dict.fromkeys(groups, groups)
+    paired = dict.fromkeys(budget, budget) | dict.fromkeys(groups, groups) | {"score_share": trade}
     return {name: {name: value} for name, value in values.items()} | paired
 
 
@@ -129,6 +133,7 @@ RUNNING = [
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_obeys_the_options_for_running(method, tmp_path, capsys):
     keywords = {"k": K, "algorithm": method, "objective": METHODS[method].objective}
+    keywords |= PLAIN["dedup"] if keywords["objective"] == "dedup" else {}
     written = {"checkpoint": "saved", "out": "r.json", "save_rows": "r.csv", "assign": "a.csv"}
     paths = {name: tmp_path / file for name, file in written.items()}
     result = mpisub.select(TABLE, threads=3, quiet=False, assign_details=True, **keywords, **paths)
@@ -154,7 +159,12 @@ def test_defaults_that_are_only_passed_on_are_not_reported():
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("capacity", 65_536), ("eval_sample", "all"), ("initial", [0])]
+    ("name", "value"),
+    [
+        ("capacity", 65_536),
+        ("eval_sample", "all"),
+        ("represent", TABLE.reshape(-1, 3) + RANDOM.random((1280, 3))),
+    ],
 )
 def test_auto_names_the_option_that_takes_a_large_k_to_tree(name, value):
     points = np.random.default_rng(0).random((4200, 3))

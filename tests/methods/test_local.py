@@ -129,7 +129,7 @@ def test_threads_and_buffers_change_no_bit(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_dear_score_is_estimated_within_its_error(monkeypatch):
+def test_a_costly_score_is_estimated_within_its_error(monkeypatch):
     points = np.random.default_rng(0).normal(size=(30_000, 40)).astype(np.float32)
     monkeypatch.setattr(losses, "CHEAP", 0)
     monkeypatch.setattr(nearest, "INDEX_VALUES", 100_000)
@@ -207,7 +207,7 @@ def test_a_run_that_is_stopped_after_every_machine_resumes(tmp_path, capacity):
         ({"objective": "logdet"}, "an objective other than"),
         ({"objective": "facility-location", "similarity": "dot"}, "an objective other than"),
         ({"points": csr_array(POINTS)}, "sparse rows"),
-        ({"initial": [1]}, "--initial"),
+        ({"initial": [1], "certify": True}, "--certify beside"),
         ({"represent": POINTS}, "--represent"),
         ({"eval_sample": 100}, "--eval-sample"),
         ({"optimizer": "stochastic"}, "--optimizer"),

@@ -223,7 +223,7 @@ def test_a_checkpoint_knows_its_outside_rows(tmp_path):
         ({"avoid": [[1], [2]]}, "go in --initial"),
         ({"query": POINTS[Q] * np.nan}, "missing"),
         ({"query": POINTS[Q], "algorithm": "local"}, "cannot serve --query"),
-        ({"avoid": POINTS[P], "algorithm": "local"}, "cannot serve --avoid"),
+        ({"query": POINTS[P], "algorithm": "local"}, "cannot serve --query"),
         ({"query": POINTS[Q], "assign": True}, "no --query"),
         ({"query": POINTS[Q], "objective": "logdet", "certify": True}, "not submodular"),
         ({"query": POINTS[Q], "objective": "logdet", "optimizer": "threshold"}, "not submodular"),

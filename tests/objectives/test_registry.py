@@ -17,6 +17,7 @@ from mpisub.objectives.check import check_objective
 from mpisub.objectives.registry import REGISTRY
 from mpisub.optimizers import solve
 
+OF_OWN_METHODS = {"k-center", "energy", "dedup"}
 DATA = np.random.default_rng(0).random((30, 6))
 SCORES = np.linspace(0, 1, 30)
 
@@ -193,7 +194,7 @@ def test_a_users_mistakes_are_named(own, message):
         solve(objective.oracle(rows, 2), [0, len(rows)], 2)
 
 
-@pytest.mark.parametrize("name", [*sorted(set(REGISTRY) - {"k-center"}), Roots, VectorRoots])
+@pytest.mark.parametrize("name", [*sorted(set(REGISTRY) - OF_OWN_METHODS), Roots, VectorRoots])
 def test_sound_objectives_pass_the_check(name):
     data = csr_array(DATA[:6]) if name == "influence" else DATA
     options = {"score_column": 2} if name == "score" else {}

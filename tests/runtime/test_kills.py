@@ -21,8 +21,9 @@ KILLS = int(os.environ.get("MPISUB_TEST_KILLS", 2))
 RANKS = [None, 2, 3]
 
 
-def test_k_center_that_is_killed_again_and_again_gives_the_unbroken_answer(tmp_path):
-    data, keywords, dice = tmp_path / "data.npy", SELECTIONS["k-center"], random.Random(0)
+@pytest.mark.parametrize("name", ["k-center", "dedup"])
+def test_a_run_that_is_killed_again_and_again_gives_the_unbroken_answer(name, tmp_path):
+    data, keywords, dice = tmp_path / "data.npy", SELECTIONS[name], random.Random(0)
     np.save(data, points_with_ties())
     unbroken = mpisub.select(data, **keywords, checkpoint=tmp_path / "unbroken")
     whole = (tmp_path / "unbroken" / "journal").stat().st_size
@@ -48,8 +49,9 @@ def test_k_center_that_is_killed_again_and_again_gives_the_unbroken_answer(tmp_p
     assert len({len(each) for each in left[1:]} - {len(final)}) > KILLS // 2
 
 
-def test_local_that_is_killed_again_and_again_repeats_no_saved_machine(tmp_path, monkeypatch):
-    data, keywords, dice = tmp_path / "data.npy", SELECTIONS["local"], random.Random(0)
+@pytest.mark.parametrize("name", ["local", "energy"])
+def test_a_run_by_locality_that_is_killed_repeats_no_saved_machine(name, tmp_path, monkeypatch):
+    data, keywords, dice = tmp_path / "data.npy", SELECTIONS[name], random.Random(0)
     np.save(data, points_with_ties())
     sizes, save = [], SavedOutcomes.save
 

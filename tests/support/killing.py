@@ -14,6 +14,8 @@ KILLABLE = Path(__file__).parents[1] / "programs" / "killable.py"
 SELECTIONS = {
     "tree": {"k": 7, "capacity": 60, "eval_sample": 100},
     "local": {"k": 600, "algorithm": "local", "capacity": 700},
+    "energy": {"k": 600, "objective": "energy", "capacity": 700},
+    "dedup": {"objective": "dedup", "radius": 0.25, "capacity": 100, "score_column": 0},
     "k-center": {"k": 600, "objective": "k-center", "capacity": 100},
 }
 
@@ -40,7 +42,7 @@ def answer(result):
         result.gains.tolist(),
         result.full_value,
         result.radius,
-        rounds,
+        result.duplicates or rounds,  # dedup's blocks depend on the ranks
     ]
 
 

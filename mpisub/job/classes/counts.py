@@ -10,6 +10,7 @@ import numpy as np
 from mpisub.cluster.buffers import no_rows
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.source import Source
+from mpisub.data.store import spans
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES, Rows, Shape
 from mpisub.runtime.row_state import RowState
@@ -32,7 +33,9 @@ def own_blocks(comm: Communicator, source: Source, step: int) -> Iterator[Rows]:
 class ClassCounts:
     """Each rank counts its own rows. A class is known by its code."""
 
-    def __init__(self, comm: Communicator, source: Source, scratch: str | None) -> None:
+    def __init__(
+        self, comm: Communicator, source: Source, initial: np.ndarray, scratch: str | None
+    ) -> None:
         self._shares: dict[int, np.ndarray] = {}
         extras = (*(name for name in source.shape.extras if name != "row"), "row")
         self.rows_shape = replace(source.shape, extras=extras)
@@ -54,15 +57,24 @@ class ClassCounts:
             self._weights = self.sizes.astype(np.float64)
             if "weight" in source.shape.extras:
                 self._weights = _total_weights(comm, weights, count)
+        self.initial_codes = comm.on_root(lambda: codes_at(source, initial))
+        self.free = self.sizes - np.bincount(self.initial_codes, minlength=count)
+        """Each class's rows that are not chosen yet."""
 
     def shares(self, k: int) -> np.ndarray:
         """Each class's picks: in proportion to its weight, but no more than it has rows."""
         if k not in self._shares:
-            self._shares[k] = self._shares_of(k)
+            self._shares[k] = self._shares_of(k, self.free)
         return self._shares[k]
 
-    def _shares_of(self, k: int) -> np.ndarray:
-        sizes = self.sizes
+    def nested_shares(self, k: int, smaller_sizes: tuple[int, ...]) -> np.ndarray:
+        """A line for each of the smaller sizes. No share exceeds that of the next size."""
+        table = [self.shares(k)]
+        for size in reversed(smaller_sizes):
+            table.insert(0, self._shares_of(size, table[0]))
+        return np.array(table)[:-1]
+
+    def _shares_of(self, k: int, sizes: np.ndarray) -> np.ndarray:
         if k < np.count_nonzero(sizes):
             raise InputError(
                 f"--stratify gives each of the {np.count_nonzero(sizes):,} classes a pick, and k "
@@ -114,3 +126,9 @@ def _apportioned(k: int, weights: np.ndarray) -> np.ndarray:
 
 def codes_of(rows: Rows) -> np.ndarray:
     return rows.extras["class"].astype(np.int64)
+
+
+def codes_at(source: Source, positions: np.ndarray) -> np.ndarray:
+    """For one rank, while the others wait."""
+    blocks = (positions[a:b] for a, b in spans(len(positions), source.shape.rows_in(BLOCK_BYTES)))
+    return np.concatenate([positions[:0], *(codes_of(source.take_with_help(b)) for b in blocks)])

@@ -74,6 +74,12 @@ class Classes:
         else:  # a resumed run keeps them, whatever its ranks
             saved = run.remember("classes", lambda: {"batches": _batches(counts.sizes, comm.size)})
             self._batch_of = saved["batches"]
+        self._initial_order = np.argsort(counts.initial_codes, kind="stable")
+        self._initial_ends = (counts.sizes - counts.free).cumsum()
+        self._smaller_sizes = np.empty((0, len(counts.sizes)), np.int64)
+        if run.problem.smaller_sizes:
+            with comm.agreeing():
+                self._smaller_sizes = counts.nested_shares(run.k, run.problem.smaller_sizes)
         self._place()
         self._wave_rows = replace(run.plan, buffer_bytes=_WAVE_BYTES).buffer_rows(counts.rows_shape)
         self._shuffle = self._shuffled(stack)
@@ -136,6 +142,7 @@ class Classes:
             firsts = np.append(0, np.full(comm.size, avoided.shape.n))
             rows = RowsOnRanks(avoided.shape, self._traits, comm, keys, firsts)
             avoided = replace(avoided, readable=cast(Dataset, rows))
+        avoided = avoided and replace(avoided, held=None)
         problem = replace(problem, objective=objective, query=query, avoided=avoided)
         self._together = replace(run, console=Console(False))  # one bar serves all classes
         self._alone = replace(
@@ -173,7 +180,7 @@ class Classes:
                 source = Source(shape, False, True, cast(Dataset, rows), firsts)
                 if comm.size == 1:
                     source = Source(shape, isinstance(own, RowsInMemory), False, cast(Dataset, own))
-                yield _on(self._together, source, k)
+                yield self._on(self._together, source, code, k)
                 comm.barrier()  # until which a rank may ask for another's rows
 
     @contextmanager
@@ -183,7 +190,32 @@ class Classes:
         with closing(Scratch(self._run.plan.scratch, 0)) as scratch:
             rows = self._own_rows(stream, code, int(self._lengths[code]), scratch)
             in_memory = isinstance(rows, RowsInMemory)
-            yield _on(self._alone, Source(rows.shape, in_memory, False, cast(Dataset, rows)), k)
+            source = Source(rows.shape, in_memory, False, cast(Dataset, rows))
+            yield self._on(self._alone, source, code, k)
+
+    def _on(self, run: Run, source: Source, code: int, k: int) -> Run:
+        sizes = sorted({*self._smaller_sizes[:, code].tolist()} - {0})
+        problem = replace(
+            run.problem,
+            k=k,
+            k_binds=k < self.counts.free[code],
+            initial=self._initial_of(run.comm, source, code),
+            smaller_sizes=tuple(size for size in sizes if size < k),
+        )
+        return replace(run, source=source, points=source, problem=problem, turn=0, rounds=[])
+
+    def _initial_of(self, comm: Communicator, source: Source, code: int) -> Rows:
+        """Any avoided rows, and the class's own of --initial, at their positions in it."""
+        initial, order = self._run.problem.initial, self._initial_order
+        if not len(order):
+            return initial
+        avoided, end = len(initial) - len(order), self._initial_ends[code]
+        own = initial[avoided + order[end - self.counts.sizes[code] + self.counts.free[code] : end]]
+        if len(own):
+            positions = comm.on_root(lambda: source.dataset.positions_of(own.numbers))
+            own = replace(own, positions=positions)
+        both = concatenate([initial[:avoided], own])
+        return both.with_extras({"row": both.numbers.astype(np.float64), **both.extras})
 
     def rows_of(self, stream: "SortedRows", codes: list[int]) -> Rows:
         """Of a few of this rank's small classes, one after another."""
@@ -230,8 +262,3 @@ def _column_name(comm: Communicator, key: int, feature: int) -> str:
     replies: dict[int, str] = {}
     comm.server.call([(0, key, "column_name", (feature,))], replies.__setitem__)
     return replies[0]
-
-
-def _on(run: Run, source: Source, k: int) -> Run:
-    problem = replace(run.problem, k=k, k_binds=k < source.shape.n)
-    return replace(run, source=source, points=source, problem=problem, turn=0, rounds=[])

@@ -7,16 +7,17 @@ import numpy as np
 
 from mpisub.report.result import RoundReport
 from mpisub.runtime.checkpoint import Record
-from mpisub.solution import Certificate, Scores
+from mpisub.solution import Certificate, EnergyDistances, Scores, Trade
 
 _OF_SCORES = [  # checkpoints hold these tables
     "full_value", "on_sample", "error", "loss", "random_loss", "nearer_to_phantom", "radius",
     "guarantee", "loss_error", "sampled_rows",
 ]  # fmt: skip
 _OF_PROOFS = [each.name for each in fields(Certificate)]
+_FIGURES = [*_OF_SCORES, *_OF_PROOFS, *Trade._fields, *EnergyDistances._fields]
 _OF_ROUNDS = [each.name for each in fields(RoundReport)]
 _TABLES = {  # each line starts with its class's code. NaN stands for None
-    "classes": np.dtype([("code", "i8"), *((name, "f8") for name in _OF_SCORES + _OF_PROOFS)]),
+    "classes": np.dtype([("code", "i8"), *((name, "f8") for name in _FIGURES)]),
     "picks": np.dtype([("code", "i8"), ("row", "i8"), ("gain", "f8")]),
     "rounds": np.dtype([("code", "i8"), ("turn", "i8"), *((name, "f8") for name in _OF_ROUNDS)]),
 }
@@ -26,6 +27,8 @@ def tables_of(code: int, rows: np.ndarray, scores: Scores, rounds: list[RoundRep
     """Of one class, whose picks have these row numbers."""
     figures = [getattr(scores, name) for name in _OF_SCORES]
     figures += [getattr(scores.certificate, name, None) for name in _OF_PROOFS]
+    figures += [getattr(scores.trade, name, None) for name in Trade._fields]
+    figures += [getattr(scores.energy, name, None) for name in EnergyDistances._fields]
     picks = np.empty(len(rows), _TABLES["picks"])
     picks["code"], picks["row"], picks["gain"] = code, rows, scores.gains
     lines = [(code, turn, *vars(each).values()) for turn, each in enumerate(rounds)]
@@ -67,6 +70,13 @@ def total_scores(tables: Record, positions: np.ndarray, sizes: np.ndarray, means
 
     bound, whole = total("upper_bound"), np.isnan(each["sampled_rows"])
     used = np.where(whole, sizes[each["code"]], each["sampled_rows"])
+    shares, trade, energy = np.bincount(picks["code"], minlength=len(sizes)), None, None
+    if total("mean_score") is not None:
+        of_picks = shares[each["code"]] / max(1, len(picks))
+        trade = Trade(*(float(of_picks @ each[name].copy()) for name in Trade._fields))
+    if (distance := total("energy_distance")) is not None:
+        error = float(np.hypot.reduce(own * each["energy_distance_error"]))
+        energy = EnergyDistances(distance, error, total("random_energy_distance") or 0.0)
     return Scores(
         positions=positions,
         gains=weights[picks["code"]] * picks["gain"],
@@ -81,7 +91,9 @@ def total_scores(tables: Record, positions: np.ndarray, sizes: np.ndarray, means
         radius=known(each["radius"].max()),
         guarantee=known(each["guarantee"].min()),
         certificate=None if bound is None else Certificate(bound, total("loss_bound")),
-        shares=np.bincount(picks["code"], minlength=len(sizes)),
+        shares=shares,
+        trade=trade,
+        energy=energy,
     )
 
 

@@ -35,9 +35,12 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
         graph = random_array((300, 300), density=0.02, format="csr", random_state=random)
         yield from ((graph, options) for options in _variants(300))
         return
-    if own_method(Settings.from_keywords(objective=name)):
+    if own_method(settings := Settings.from_keywords(objective=name)):
+        by_radius = {"k": None, "radius": 0.01, "approximate": True}
+        size: dict[str, Any] = {"k": 300} if method_asked_for(settings).takes_k else by_radius
         for d, dtype in product((3, 20), (np.float32, np.float64)):
-            yield random.random((3000, d)).astype(dtype), {"k": 300, "capacity": 1000}
+            yield random.random((3000, d)).astype(dtype), size | {"capacity": 1000}
+        yield random.random((20_000, 3)), size  # too many rows to compare all with all
         return
     scores: dict[str, Any] = {"score_column": 0} if name == "score" else {}
     objective = build_objective(ObjectiveOptions(objective=name, **scores))

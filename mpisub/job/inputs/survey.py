@@ -13,7 +13,7 @@ from mpisub.cluster.source import Source
 from mpisub.data.limits import EXACT_INTEGERS
 from mpisub.data.wording import listing, lost_digits
 from mpisub.errors import InputError
-from mpisub.normalize import Moments
+from mpisub.normalize import Moments, Normalizer
 from mpisub.report.console import Console
 from mpisub.rows import Rows
 
@@ -168,3 +168,16 @@ def survey(
         names = listing([*map(dataset.column_name, sorted(found.rounded))])
         console.alert(f"{dataset.name}: {lost_digits(f'column {names}')}")
     return found
+
+
+def check_directions(
+    comm: Communicator, source: Source, normalize: Normalizer, workers: int
+) -> None:
+    """Raise InputError, on every rank, for the first row that has none."""
+    name = comm.on_root(lambda: source.dataset.name)
+
+    def check(rows: Rows) -> int:
+        normalize.check_directions(rows, name)
+        return 0
+
+    reduce_blocks(comm, source, check, max, workers=workers)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from mpisub.neighbours.losses import nearest_in_matrix
 from mpisub.neighbours.nearest import NearestPicks
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
+from mpisub.objectives.support.terms import apart_from_score
 from mpisub.rows import Rows, weighted
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
@@ -35,8 +37,10 @@ def labelled_blocks(run: Run, positions: np.ndarray, least_indexed: int) -> Iter
         squares = nearest["square"]
         return keep(rows, nearest["label"], squares / 2 if cosine else np.sqrt(squares))
 
-    measure = dissimilarity_of(run.problem.objective)
-    cosine = measure is not None and measure.name == "cosine"
+    ((objective, _),) = apart_from_score(run.problem.objective)
+    run = replace(run, problem=replace(run.problem, objective=objective))
+    measure = dissimilarity_of(objective)
+    cosine = "cosine" in (measure and measure.name, objective.options.metric)
     with RowState(run.comm, run.plan.scratch) as state:
         if run.problem.objective.options.on_distances:
             known = run.comm.on_root(lambda: nearest_in_matrix(run, positions))

@@ -11,11 +11,12 @@ from mpisub.data.saving import RowSaver
 from mpisub.job.inputs.locating import picks_checksum
 from mpisub.job.results.assign import labelled_blocks, totals
 from mpisub.job.results.assign_file import write_assignment
+from mpisub.job.results.duplicates import duplicates_of, labels_of, write_dropped
 from mpisub.job.results.stored_settings import sample_sizes, stored_settings
 from mpisub.job.setup import Job
 from mpisub.job.stratified import labelled_by_class
 from mpisub.report.result import FORMAT, RankReport, Result
-from mpisub.solution import Scores
+from mpisub.solution import Merged, Scores
 
 _THESE_SHARES = (
     "selections with these shares of the classes, where a pick serves only its own class"
@@ -27,7 +28,9 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
     run, positions = job.run, scores.positions
     comm, options, value = run.comm, job.settings.run, float(scores.gains.sum())
     weights = labels = None
-    if options.assign and comm.broadcast(len(positions)):
+    if scores.merged is not None:
+        weights, labels = scores.gains.astype(np.int64), _assign_dropped(job, scores.merged)
+    elif options.assign and comm.broadcast(len(positions)):
         weights, labels = _assign(job, positions)
     if options.save_rows is not None:
         job.team.lead(partial(_save_rows, job, positions, options.save_rows))
@@ -69,6 +72,8 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
             shares=_named_shares(job, scores),
             proofs_hold_for=None if job.classes is None else _THESE_SHARES,
             initial_ids=dataset.ids(initial[initial >= 0]) or None,
+            sizes=scores.sizes,
+            **_named_figures(job, scores),
         )
 
     with comm.agreeing():
@@ -83,6 +88,19 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
     if options.out is not None:
         comm.on_root(lambda: result.save(str(options.out)))
     return result
+
+
+def _named_figures(job: Job, scores: Scores) -> dict[str, Any]:
+    if (merged := scores.merged) is not None:
+        duplicates = duplicates_of(job.run, scores, job.settings.objective.radius or 0.0)
+        return {
+            "duplicates": duplicates,
+            "recall": merged.recall,
+            "recall_error": merged.recall_error,
+        }
+    figures = {} if scores.trade is None else scores.trade._asdict()
+    figures.pop("share_in_top", None)
+    return figures | ({} if scores.energy is None else scores.energy._asdict())
 
 
 def _named_shares(job: Job, scores: Scores) -> dict[str, int] | None:
@@ -102,6 +120,13 @@ def _assign(job: Job, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray | N
         if isinstance(path, str):
             write_assignment(job, positions, labelled, path)
         return totals(labelled, len(positions), keep=not isinstance(path, str))
+
+
+def _assign_dropped(job: Job, merged: Merged) -> np.ndarray | None:
+    path = job.settings.run.assign
+    if isinstance(path, str):
+        job.run.comm.on_root(partial(write_dropped, job.run, merged, path))
+    return labels_of(merged) if path is True else None
 
 
 def _save_rows(job: Job, positions: np.ndarray, path: str) -> None:

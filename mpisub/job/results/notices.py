@@ -10,6 +10,8 @@ from mpisub.plan.task import sample_size
 from mpisub.solution import Scores
 
 MANY_ROWS = 0.2  # as a share of all
+SORTED_BY_SCORE = 0.95  # the share of the picks that are among the k top scores
+LEAST_SORTED = 20  # picks; fewer may have the top scores by chance
 
 
 def with_notices(job: Job, scores: Scores) -> Scores:
@@ -21,9 +23,10 @@ def with_notices(job: Job, scores: Scores) -> Scores:
             "pick. The objective has a free exemplar there, so they draw no pick; --phantom far "
             "takes it away"
         )
-    if not count and scores.radius is None:
+    if not count and scores.radius is None and job.method.picks_by_gain:
         run.console.notice("no row has a gain above zero, so none is picked")
     _tell_of_radius(job, scores)
+    _tell_of_plain_sort(job, scores)
     idle = _idle_picks(job, scores)
     if idle <= 0 or not job.method.picks_by_gain:
         return scores
@@ -59,4 +62,16 @@ def _tell_of_radius(job: Job, scores: Scores) -> None:
         job.run.console.alert(
             f"--radius {asked:g} was not reached: with the {len(scores.gains):,} picks that -k "
             f"allows, the radius is {scores.radius:.7g}. Raise -k, or leave it out"
+        )
+
+
+def _tell_of_plain_sort(job: Job, scores: Scores) -> None:
+    trade, count = scores.trade, len(scores.gains)
+    if trade is None or job.settings.objective.score_share is not None:
+        return
+    if trade.share_in_top >= SORTED_BY_SCORE and LEAST_SORTED <= count <= job.run.free_rows / 2:
+        job.run.console.alert(
+            f"with a weight of {trade.score_weight:g} on the score, this run is a plain sort by "
+            f"score: {trade.share_in_top:.0%} of the picks are among the top {count:,}. To trade "
+            "the two, leave the score out of --objective and give --score-share 0.5"
         )

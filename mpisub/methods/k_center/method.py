@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ from mpisub.errors import InputError
 from mpisub.methods.base import Method
 from mpisub.methods.k_center.memory import TraversalMemoryModel
 from mpisub.methods.k_center.workload import TraversalWorkload, usual_passes
-from mpisub.normalize import MOST_DENSIFIED_COLUMNS, normalized_shape
+from mpisub.normalize import filled_in, normalized_shape
 from mpisub.objectives.support.base import Objective
 from mpisub.plan.memory import Plan
 from mpisub.plan.task import Task
@@ -49,14 +49,7 @@ class FarthestFirst(Method):
         return True
 
     def normalization(self, shape: Shape, mode: str, objective: Objective) -> str:
-        if mode != "none" or not shape.sparse or objective.options.on_distances:
-            return mode
-        if shape.d > MOST_DENSIFIED_COLUMNS:
-            raise InputError(
-                f"k-center would fill all {shape.d:,} columns of this sparse data (the limit is "
-                f"{MOST_DENSIFIED_COLUMNS:,}); reduce it to fewer columns first, or use logdet"
-            )
-        return "dense"
+        return mode if objective.options.on_distances else filled_in(shape, mode, "k-center")
 
     def plan(self, task: Task) -> Plan:
         shape, mode = task.shape, self.normalization(task.shape, task.normalize, task.objective)
@@ -85,7 +78,7 @@ class FarthestFirst(Method):
     def select(self, run: Run) -> Scores:
         from mpisub.methods.k_center.algorithm import farthest_first
 
-        return farthest_first(run, self.radius)
+        return _by_metric(run, farthest_first(run, self._enough(run)))
 
     def most_batched_rows(self, run: Run) -> int:
         return min(_FEW_ROWS, run.block_rows(run.source) // 2) * (run.problem.avoided is None)
@@ -96,9 +89,30 @@ class FarthestFirst(Method):
         from mpisub.methods.k_center.few_rows import plain_traversal
 
         classes = np.split(run.problem.coordinates(rows), bounds[1:-1])
-        return [plain_traversal(*each, self.radius) for each in zip(classes, shares, strict=True)]
+        return [
+            _by_metric(run, plain_traversal(points, k, self._enough(run)))
+            for points, k in zip(classes, shares, strict=True)
+        ]
 
     def score(self, run: Run, positions: np.ndarray) -> Scores:
         from mpisub.methods.k_center.algorithm import scores_in_order
 
-        return scores_in_order(run, positions)
+        return _by_metric(run, scores_in_order(run, positions))
+
+    def _enough(self, run: Run) -> float | None:
+        return None if self.radius is None else run.problem.normalize.euclidean(self.radius)
+
+
+def _by_metric(run: Run, scores: Scores) -> Scores:
+    """1 − cos is half of a squared distance, so under it the factor is squared too."""
+    normalize = run.problem.normalize
+    if normalize.metric == "euclidean":
+        return scores
+    gains = normalize.distance(scores.gains)
+    return replace(
+        scores,
+        gains=gains,
+        full_value=float(gains.sum()),
+        radius=normalize.distance(scores.radius or 0.0),
+        guarantee=scores.guarantee and scores.guarantee**2,
+    )

@@ -73,7 +73,8 @@ class TraversalWorkload(Workload):
 
     @property
     def guarantee(self) -> float | None:
-        return None if self.task.objective.options.on_distances else GUARANTEE
+        options = self.task.objective.options
+        return None if options.on_distances else GUARANTEE ** (1 + (options.metric == "cosine"))
 
     def _pools(self, path: CriticalPath) -> int:
         return min(path.ranks, self.most_ranks) if self.shared else 1

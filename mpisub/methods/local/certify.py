@@ -17,15 +17,15 @@ import numpy as np
 from mpisub.cluster.passes import mapped
 from mpisub.data.store import spans
 from mpisub.kernels.local.lagrangian import savings, subgradient
-from mpisub.methods.local.machines import Machine, Machines
-from mpisub.methods.local.memory import NEIGHBOURS
-from mpisub.methods.local.placement import place_rows
 from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.neighbours.ball_index import BallIndex
+from mpisub.neighbours.placement import place_rows
 from mpisub.objectives.support.protocols import HasLoss
+from mpisub.plan.by_place import NEIGHBOURS
 from mpisub.plan.memory import INDEX_VALUES
 from mpisub.report.forecast import duration
 from mpisub.runtime.checkpoint import Record
+from mpisub.runtime.machines import Machine, Machines
 from mpisub.runtime.outcomes import saved_outcomes
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
@@ -128,7 +128,7 @@ def _lower(run: Run, index: BallIndex, machine: Machine, squares: np.ndarray) ->
 
 
 def _multipliers(run: Run, picks: np.ndarray, distances: RowState, machine: Machine) -> Record:
-    rows, n = machine.points, run.source.shape.n
+    rows, n = machine.rows, run.source.shape.n
     count = min(len(rows), max(2, NEIGHBOURS // len(rows)), max(32, 8 * n // run.k))
     neighbours, costs = _near_neighbours(run, machine, count)
     caps, phantom_costs = costs[:, -1].copy(), np.empty(len(rows))
@@ -154,7 +154,7 @@ def _multipliers(run: Run, picks: np.ndarray, distances: RowState, machine: Mach
 
 def _near_neighbours(run: Run, machine: Machine, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Each row's ``count`` nearest in the machine, and their costs, which are rounded down."""
-    rows = machine.points
+    rows = machine.rows
     centre = run.problem.coordinates(rows[:1]).astype(np.float64)
     neighbours, costs = np.empty((len(rows), count), np.uint32), np.empty((len(rows), count))
     wide = INDEX_VALUES // centre.size + 1

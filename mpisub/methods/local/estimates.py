@@ -4,7 +4,11 @@ A sample's spread says nothing of rows that cost more than any of its own. So th
 counted exactly, or added to the error.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,21 +33,86 @@ def from_clusters(n: int, served: Matches, clusters: Clustering) -> Scores:
     benefits, costs = served.benefits - clusters.benefits, served.costs - clusters.costs
     value = clusters.mean_benefit + float(benefits.mean())
     loss = clusters.mean_cost + float(costs.mean())
-    errors = (
-        math.hypot(_standard_error(each, n), clusters.unseen_cost) for each in (benefits, costs)
-    )
-    return _scores(clusters, value, loss, *errors)
+    error = math.hypot(_standard_error(benefits, n), clusters.unseen_cost, clusters.unseen_benefit)
+    loss_error = math.hypot(_standard_error(costs, n), clusters.unseen_cost)
+    return _scores(clusters, value, loss, error, loss_error)
+
+
+class _MeanCost(NamedTuple):
+    """It is exact for the rows that cost more than a limit. A sample stands for the others."""
+
+    high: float
+    sampled: np.ndarray  # with 0 for a row above the limit
+    limit: float = 0.0
+
+    @property
+    def mean(self) -> float:
+        return self.high + float(self.sampled.mean())
+
+    def error(self, n: int) -> float:
+        """A sample may hold none of the rows that cost up to the limit, if they are few."""
+        return math.hypot(_standard_error(self.sampled, n), self.limit / len(self.sampled))
+
+    def less(self, other: _MeanCost) -> _MeanCost:
+        limit = max(self.limit, other.limit)
+        return _MeanCost(self.high - other.high, self.sampled - other.sampled, limit)
+
+
+class _Costs(NamedTuple):
+    phantom: _MeanCost
+    capped: _MeanCost  # to the nearest pick, or to the phantom exemplar if that is nearer
+    loss: _MeanCost
+    worst_served: WorstServed
 
 
 def from_costly_rows(
     run: Run, picks: NearestPicks, served: Matches, clusters: Clustering, worst: Worst
 ) -> Scores:
-    """After a selection from a sample, a pass finds every row that costs more than those did.
+    """After a selection from a sample, a pass finds every row that costs more than those did."""
+    limit = max(clusters.highest_cost, float(np.median(served.costs)))
+    costs = _costs(run, picks, served, limit, clusters, worst, lambda: [_best_picks(run, clusters)])
+    return _estimated(run, clusters, costs.phantom, costs)
 
-    A few picks show of most rows that they do not. The sample of ``served`` stands for these.
-    """
-    n, limit = run.points.shape.n, max(clusters.highest_cost, float(np.median(served.costs)))
-    few = run.comm.on_root(lambda: _covering_picks(run, clusters, limit))
+
+def beside_given_rows(
+    run: Run,
+    given: NearestPicks,
+    before: Matches,
+    served: Matches,
+    clusters: Clustering,
+    worst: Worst,
+) -> Scores:
+    """As `from_costly_rows`, once for the given rows alone and once with the picks."""
+    limit = float(before.costs.max())
+    alone = _costs(run, given, before, limit, clusters, Worst(0), lambda: _some_given(run))
+    both = NearestPicks(run, np.append(run.problem.given_positions(), clusters.picks))
+    served = served._replace(costs=np.minimum(served.costs, before.costs))
+    limit = max(clusters.highest_cost, float(np.median(served.costs)))
+
+    def candidates() -> list[Rows]:
+        return [_best_picks(run, clusters), *_some_given(run)]
+
+    costs = _costs(run, both, served, limit, clusters, worst, candidates)
+    return _estimated(run, clusters, alone.capped, costs)
+
+
+def _estimated(run: Run, clusters: Clustering, before: _MeanCost, after: _Costs) -> Scores:
+    n, value, loss = run.points.shape.n, before.less(after.capped), after.loss
+    errors = value.error(n), loss.error(n)
+    return _scores(clusters, value.mean, loss.mean, *errors, worst_served=after.worst_served)
+
+
+def _costs(
+    run: Run,
+    picks: NearestPicks,
+    served: Matches,
+    limit: float,
+    clusters: Clustering,
+    worst: Worst,
+    candidates: Callable[[], list[Rows]],
+) -> _Costs:
+    """A few of the ``candidates``, which are picks, show that most rows cost at most the limit."""
+    few = run.comm.on_root(lambda: _covering_picks(run, candidates(), clusters.sample, limit))
 
     def is_cheap(points: Rows) -> np.ndarray:
         squares = upper_squares(run.problem.dissimilarity.coordinates(points), few)
@@ -61,23 +130,44 @@ def from_costly_rows(
         return earlier[0] + later[0], worst.merge(earlier[1], later[1])
 
     sums, worst_served = picks.reduce("scoring", of_block, merge, skipped=is_cheap)
-    phantom_cost, high_capped, high_cost = (sums / n).tolist()
+    phantom_cost, high_capped, high_cost = (sums / run.points.shape.n).tolist()
     costs = np.where(served.costs > limit, 0, served.costs)
-    capped = np.minimum(costs, served.phantom_costs)
-    value = phantom_cost - high_capped - float(capped.mean())
-    # A sample may hold none of the rows that cost up to the limit, if they are few.
-    errors = (math.hypot(_standard_error(each, n), limit / len(each)) for each in (capped, costs))
-    return _scores(
-        clusters, value, high_cost + float(costs.mean()), *errors, worst_served=worst_served
+    return _Costs(
+        _MeanCost(phantom_cost, np.zeros(len(costs))),
+        _MeanCost(high_capped, np.minimum(costs, served.phantom_costs), limit),
+        _MeanCost(high_cost, costs, limit),
+        worst_served,
     )
 
 
-def _covering_picks(run: Run, clusters: Clustering, limit: float) -> np.ndarray:
+def _most_covered(run: Run) -> int:
+    return min(_COVERED, run.block_rows(run.source))
+
+
+def _best_picks(run: Run, clusters: Clustering) -> Rows:
+    best = largest(clusters.by_pick, _most_covered(run))
+    return run.source.take_with_help(clusters.picks[best])
+
+
+def _spread(positions: np.ndarray, most: int) -> np.ndarray:
+    return positions[:: len(positions) // most + 1]
+
+
+def _some_given(run: Run) -> list[Rows]:
+    most, avoided = _most_covered(run) // 2 + 1, run.problem.avoided
+    blocks = [run.source.take_with_help(_spread(run.problem.initial_positions, most))]
+    if avoided is not None:
+        blocks.append(avoided.take_with_help(_spread(np.arange(avoided.shape.n), most)))
+    return [rows for rows in blocks if len(rows)]
+
+
+def _covering_picks(
+    run: Run, candidates: list[Rows], sample: np.ndarray, limit: float
+) -> np.ndarray:
     """The coordinates of a few picks, to one of which most rows cost no more than the limit."""
-    problem, take = run.problem, run.source.take_with_help
-    most = min(_COVERED, run.block_rows(run.source))
-    picks = problem.coordinates(take(clusters.picks[largest(clusters.by_pick, most)]))
-    points = problem.normalize(take(clusters.sample[:: -(-len(clusters.sample) // most)]))
+    problem = run.problem
+    picks = np.concatenate([problem.coordinates(rows.with_extras({})) for rows in candidates])
+    points = problem.normalize(run.source.take_with_help(_spread(sample, _most_covered(run))))
     squares = squared_distances(picks, problem.dissimilarity.coordinates(points))
     covers = weighted(points, problem.dissimilarity.costs(squares)) <= limit
     chosen = set(range(min(_LEAST_COVERING, len(picks))))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisub.methods.local.machines import Machines
-from mpisub.methods.local.memory import part_size
+from mpisub.plan.by_place import part_size
+from mpisub.runtime.machines import Machines
 from mpisub.runtime.run import Run
 from mpisub.seeds import Purpose, random_subset
 
@@ -34,6 +34,9 @@ class Clustering(NamedTuple):
     unseen_cost: float = 0.0  # what the rows that cost more than any of the sample add to the mean
     highest_cost: float = math.inf
     least_gain: float = math.inf  # of a pick to greedy
+    drawn: int = 0  # of the rows used
+    unseen_benefit: float = 0.0  # the same for benefits, beside rows of --initial or --avoid
+    stand_ins: int = 0  # for parts without a pick. Their rows' costs say nothing
 
 
 def scoring_sample(run: Run, swept: int) -> tuple[int, np.ndarray]:
@@ -43,7 +46,9 @@ def scoring_sample(run: Run, swept: int) -> tuple[int, np.ndarray]:
     return pairs, random_subset(run.source.shape.n, size, run.seed, Purpose.SCORING)
 
 
-def clustering_of(run: Run, machines: Machines, swept: int, least_gain: float) -> Clustering:
+def clustering_of(
+    run: Run, machines: Machines, drawn: int, swept: int, least_gain: float
+) -> Clustering:
     """``swept`` counts each row once for each part that it was in."""
     comm, n = run.comm, run.source.shape.n
     pairs, sample = scoring_sample(run, swept)
@@ -53,21 +58,31 @@ def clustering_of(run: Run, machines: Machines, swept: int, least_gain: float) -
     with comm.agreeing():
         for machine in machines:
             positions, state = machine.rows.positions, machine.state
-            own_picks.append(positions[state["picks"]])
-            own_sums.append(np.bincount(state["owners"], state["benefits"]))
+            new = ~state["fixed"]
+            own_picks.append(positions[state["picks"][new]])
+            own_sums.append(np.bincount(state["owners"], state["benefits"])[new])
             highest = max(highest, float(state["costs"].max()))
             places = np.searchsorted(sample[:-1], positions)
-            drawn = sample[places] == positions
-            sampled[:, places[drawn]] = state["costs"][drawn], state["benefits"][drawn]
+            seen = sample[places] == positions
+            sampled[:, places[seen]] = state["costs"][seen], state["benefits"][seen]
     picks = comm.gatherv(np.concatenate(own_picks))
     by_pick = comm.gatherv(np.concatenate(own_sums))[np.argsort(picks)]
     picks.sort()
-    count = int(machines.sizes.sum())
-    whole = count == n
+    whole = drawn == n
     costs, benefits = comm.sum(sampled) * whole
     mean_cost, mean_benefit = (machines.total_of(name) / n * whole for name in ("cost", "benefit"))
-    unseen = machines.total(lambda state, _: state["costs"][state["costs"] > costs.max()].sum())
+
+    def unseen(name: str, highest_seen: float) -> float:
+        return machines.total(lambda state, _: state[name][state[name] > highest_seen].sum()) / n
+
+    avoided = run.problem.given - len(run.problem.initial)
     return Clustering(
         picks, by_pick, pairs, sample, costs, benefits, mean_cost, mean_benefit,
-        count, unseen / n, comm.allreduce(highest, max), least_gain,
+        rows_used=int(machines.sizes.sum()) - avoided,
+        unseen_cost=unseen("costs", costs.max()),
+        highest_cost=comm.allreduce(highest, max),
+        least_gain=least_gain,
+        drawn=drawn,
+        unseen_benefit=unseen("benefits", benefits.max()) if run.problem.given else 0.0,
+        stand_ins=int(machines.total_of("fixed")) - run.problem.given,
     )  # fmt: skip

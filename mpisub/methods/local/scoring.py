@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisub.methods.local.estimates import from_clusters, from_costly_rows
+from mpisub.methods.local.estimates import beside_given_rows, from_clusters, from_costly_rows
 from mpisub.methods.local.picks import Clustering
 from mpisub.neighbours.losses import CHEAP, random_loss
 from mpisub.neighbours.nearest import Matches, NearestPicks
 from mpisub.neighbours.worst_served import Worst
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.rows import Rows
+from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 from mpisub.runtime.sampling import Sample
 from mpisub.solution import Scores, WorstServed
@@ -24,23 +25,32 @@ from mpisub.solution import Scores, WorstServed
 
 def scores_of_picks(run: Run, positions: np.ndarray) -> Scores:
     """Exactly, and in the order given."""
-    return with_random_loss(run, _exact(run, NearestPicks(run, positions), positions, Worst(0)))
+    return _exact(run, NearestPicks(run, positions), _given(run), positions, Worst(0))
+
+
+def _given(run: Run) -> NearestPicks | None:
+    """The rows of --initial and --avoid."""
+    return NearestPicks(run, run.problem.given_positions()) if run.problem.given else None
 
 
 def scores_of_clusters(run: Run, clusters: Clustering, exact: bool, worst: Worst) -> Scores:
     """In the order of the gains. They are estimated, if that saves more than selecting took."""
     positions, shape = clusters.picks, run.points.shape  # the lowest of equal rows gets their gain
-    picks, sample = NearestPicks(run, positions), clusters.sample
-    exact = exact or shape.n * run.k * shape.d <= CHEAP or shape.n <= 2 * len(sample)
+    picks, given, sample = NearestPicks(run, positions), _given(run), Sample(clusters.sample)
+    cheap = shape.n * (run.k + run.problem.given) * shape.d <= CHEAP or shape.n <= 2 * len(sample)
+    exact = exact or cheap or clusters.stand_ins > 0
     if not exact:
-        served, pairs = picks.of_sample(Sample(sample))
-        exact = pairs / len(sample) * shape.n <= clusters.pairs
+        served, pairs = picks.of_sample(sample)
+        before, more_pairs = given.of_sample(sample) if given else (None, 0)
+        exact = (pairs + more_pairs) / len(sample) * shape.n <= clusters.pairs
     if exact:
-        scores = _exact(run, picks, positions, worst)
+        scores = _exact(run, picks, given, positions, worst)
+    elif worst.most and given and before:
+        scores = beside_given_rows(run, given, before, served, clusters, worst)
     elif worst.most:
         scores = from_costly_rows(run, picks, served, clusters, worst)
     else:
-        scores = from_clusters(shape.n, served, clusters)
+        scores = from_clusters(shape.n, served.beside(before.costs) if before else served, clusters)
     _sort_by_falling_gain(scores.positions, scores.gains)
     return scores
 
@@ -78,17 +88,28 @@ class _PickSums(NamedTuple):
 _Found = tuple[_PickSums, WorstServed]
 
 
-def _exact(run: Run, picks: NearestPicks, positions: np.ndarray, worst: Worst) -> Scores:
+def _exact(
+    run: Run, picks: NearestPicks, given: NearestPicks | None, positions: np.ndarray, worst: Worst
+) -> Scores:
+    def keep(_: Rows, points: Rows, nearest: np.ndarray) -> int:
+        given_costs[int(points.positions[0])] = Matches.of(run, points, nearest).costs
+        return 0
+
     def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> _Found:
         served = Matches.of(run, points, nearest)
+        if given is not None:
+            served = served.beside(given_costs[int(points.positions[0])])
         sums = _PickSums.of(served.labels, served.benefits, float(served.costs.sum()))
         return sums, worst.of(points.positions, served.costs)
 
     def merge(earlier: _Found, later: _Found) -> _Found:
         return earlier[0].plus(later[0]), worst.merge(earlier[1], later[1])
 
-    (sums, worst_served), n = picks.reduce("scoring", of_block, merge), run.points.shape.n
-    gains = np.zeros(len(positions))
+    with RowState(run.comm, run.plan.scratch) as given_costs:
+        if given is not None:
+            given.reduce("scoring the given rows", keep, max)
+        sums, worst_served = picks.reduce("scoring", of_block, merge)
+    gains, n = np.zeros(len(positions)), run.points.shape.n
     if run.comm.root:
         gains[sums.labels] = sums.benefits / n
     return Scores(

@@ -72,6 +72,8 @@ class Objective(ABC):
     reads_zeros: bool = False
     """A zero means "absent", so the features must not be normalized."""
 
+    is_score: bool = False
+
     monotone: bool = True
     submodular: bool = True
 

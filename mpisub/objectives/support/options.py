@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpisub.objectives.registry import REGISTRY
-from mpisub.options import Options, anything, choice, column_or_array, option, real, word_or
+from mpisub.options import Options, anything, choice, column_or_array, option, real, switch, word_or
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,11 @@ class ObjectiveOptions(Options):
         "pick's similarity to the nearest of them.",
     )
     radius: float | None = option(
-        None, real(closed=True), "R", "k-center: stop once every row is within R of a pick."
+        None,
+        real(closed=True),
+        "R",
+        "dedup: rows within R of each other are near-duplicates. k-center: stop once every row is "
+        "within R of a pick.",
     )
     concave: str = option("sqrt", choice("sqrt", "log"), "sqrt|log", "feature-based: the curve.")
     element_weights: Any = option(
@@ -68,7 +72,26 @@ class ObjectiveOptions(Options):
         "influence: the chance that an edge passes it on; by default its weight, or 1/in-degree.",
     )
     score_column: Any = option(
-        None, column_or_array, "C", "The column of the 'score' term; in Python, also an array."
+        None,
+        column_or_array,
+        "C",
+        "Each row's score, of which more is better; in Python, also an array.",
+    )
+    score_share: float | None = option(
+        None,
+        real(0, 1, closed=True),
+        "T",
+        "Trade the objective for --score-column: 0 is the objective alone, and 1 the top scores.",
+    )
+    metric: str = option(
+        "euclidean",
+        choice("euclidean", "cosine"),
+        "euclidean|cosine",
+        "dedup, exemplar, k-center, energy: under cosine, the rows' lengths do not count, and a "
+        "radius is 1 - cos.",
+    )
+    approximate: bool = option(
+        False, switch, "", "dedup: compare rows only within a few cuts by place, in linear time."
     )
 
     @property

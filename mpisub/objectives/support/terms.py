@@ -1,13 +1,20 @@
 """The ways to spell an objective, all read as a list of weighted terms."""
 
+from __future__ import annotations
+
 import hashlib
 import pickle
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from mpisub.errors import InputError
 from mpisub.options import real
+
+if TYPE_CHECKING:
+    from mpisub.objectives.score_column import Score
+    from mpisub.objectives.support.base import Objective
+    from mpisub.objectives.support.options import ObjectiveOptions
 
 Term = Any
 """A built-in name, the text ``module:Class``, or a user's class or instance."""
@@ -26,6 +33,21 @@ def terms_of(objective: Any) -> list[tuple[Term, float]]:
     if not any(weight for _, weight in terms):
         raise InputError("--objective needs at least one term with a weight above 0")
     return terms
+
+
+def terms_in(options: ObjectiveOptions) -> list[tuple[Term, float]]:
+    """With the term that --score-share adds. The run finds its weight."""
+    return terms_of(options.objective) + [("score", 1.0)] * bool(options.score_share)
+
+
+def apart_from_score(objective: Objective) -> list[tuple[Objective, float]]:
+    return [(term, weight) for term, weight in objective.terms if not term.is_score]
+
+
+def score_in(objective: Objective) -> tuple[Score | None, float]:
+    """The score among its terms, and its weight."""
+    scores = [(term, weight) for term, weight in objective.terms if term.is_score]
+    return cast("Score", scores[0][0]) if scores else None, sum(weight for _, weight in scores)
 
 
 def is_builtin(term: Term) -> bool:

@@ -1,9 +1,10 @@
-"""The sizes of selection by locality, and the bound on its memory."""
+"""The sizes and the memory of methods that cut the rows by place, into machines and parts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mpisub.errors import InputError
 from mpisub.plan.memory import (
@@ -15,8 +16,10 @@ from mpisub.plan.memory import (
     MIB,
     PROCESS_BYTES,
     MemoryModel,
+    Plan,
 )
-from mpisub.rows import BLOCK_BYTES
+from mpisub.plan.task import Task
+from mpisub.rows import BLOCK_BYTES, Shape
 
 PART = 1280  # the most rows in a part
 DEFAULT_CAPACITY = 2**16
@@ -27,6 +30,7 @@ _SAMPLE_PER_MACHINE = 200  # rows
 _LEAST_SAMPLE = 4096
 _PER_ROW = 280  # bytes beside a machine's features: costs and owners in copies, and indices
 _PER_PICK = 64  # bytes, for exact scores and to write the result; a selection needs 32 on rank 0
+_PER_GIVEN = 40  # bytes of a row that was chosen before: its number, and its position four times
 _PER_ID = 100  # bytes of a pick's id, as a Python object
 
 
@@ -49,28 +53,23 @@ def sample_size(count: int, capacity: int) -> int:
     return min(count, wanted, max(capacity, 2 * count // capacity))
 
 
-class Regroupings(NamedTuple):
-    most: int
-    least_fall: float  # of the loss, as a share, for which another is made
-
-    @classmethod
-    def of(cls, refine_passes: int) -> Regroupings:
-        return cls(7 + 10 * refine_passes, 1e-4) if refine_passes else cls(7, 5e-3)
-
-    def by_round(self, count: int, capacity: int) -> list[range]:
-        """Their numbers, from 1. A machine of few parts gains little by regrouping on its own."""
-        parts = capacity // PART
-        each = self.most if count <= capacity else 4 if parts >= 16 else 2 if parts >= 4 else 1
-        numbers = range(1, self.most + 1)
-        return [numbers[start : start + each] for start in range(0, self.most, each)]
+def travelling_shape(shape: Shape, outside: Shape | None, extras: tuple[str, ...]) -> Shape:
+    """Of the data's rows and any outside ones together, with these extra columns."""
+    if outside is None:
+        return replace(shape, extras=extras)
+    dtype = np.result_type(shape.dtype, outside.dtype).name
+    entries = None if shape.entries is None else shape.entries + (outside.entries or 0)
+    longest_row = max(shape.longest_row, outside.longest_row)
+    return Shape(shape.n + outside.n, shape.d, dtype, entries, longest_row, extras)
 
 
 @dataclass(frozen=True)
-class LocalMemoryModel(MemoryModel):
+class PlaceMemoryModel(MemoryModel):
     """Nothing grows with k but a few numbers for each pick."""
 
     ids: bool = False
     certifying: bool = False
+    usual_capacity: int = DEFAULT_CAPACITY
 
     def batch_rows(self, capacity: int) -> int:
         return min(capacity, self.shape.n)
@@ -84,24 +83,43 @@ class LocalMemoryModel(MemoryModel):
         cutting = 32 * min(KMEANS_VALUES, 3200 * d) + 2 * 32 * 8 * d
         machine = 2 * shape.bytes_in(capacity) + _PER_ROW * capacity
         selecting = machine + workers * (in_part + cutting)
-        index = 13 * (min(INDEX_VALUES, self.k * d) + 64 * d)
+        index = 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
         searching = index + workers * (2 * index + BLOCK_COPIES * BLOCK_BYTES + 6 * MIB)
-        scoring = max(5 * index, searching) + _PER_PICK * self.k
+        scoring = max(5 * index, searching) + index * bool(self.given) + _PER_PICK * self.k
         writing = (_PER_PICK + _PER_ID * self.ids) * self.k
         certifying = self.certifying * (selecting + scoring + 14 * NEIGHBOURS + 32 * MIB)
         return (
             PROCESS_BYTES
             + self.reader
             + BUFFER_COPIES * min(buffer, shape.bytes_in(shape.n))
+            + _PER_GIVEN * self.given
             + max(selecting, scoring, writing, certifying)
         )
 
     def _capacity_within(self, budget: int, advice: str) -> int:
         n = self.shape.n
-        return self._shrunk(min(n, DEFAULT_CAPACITY), min(n, 2 * PART), budget, advice)
+        return self._shrunk(min(n, self.usual_capacity), min(n, 2 * PART), budget, advice)
 
     def _check(self, capacity: int) -> None:
         if capacity < min(LEAST_CAPACITY, self.shape.n):
             raise InputError(
-                f"--algorithm local needs a capacity of at least {LEAST_CAPACITY}, not {capacity}"
+                f"cutting the rows by place needs a capacity of at least {LEAST_CAPACITY}, not "
+                f"{capacity}"
             )
+
+
+def plan_by_place(task: Task, outside: str, capacity: int | None, certifying: bool = False) -> Plan:
+    """The rows of the other data set of that name travel with the data's.
+
+    By default a machine has room for its share of those too, so that they add no machine.
+    """
+    shape = travelling_shape(task.shape, task.others.get(outside), task.shape.extras)
+    given = task.given + task.k * task.nested
+    model = PlaceMemoryModel(
+        shape, task.k, given=given, reader=task.reader, ids=task.has_ids, certifying=certifying
+    )
+    model = replace(model, usual_capacity=int(DEFAULT_CAPACITY * min(2, shape.n / task.shape.n)))
+    saved = task.saved and task.saved.capacity
+    if capacity is None and saved and model.fits(saved, task.memory):
+        capacity = saved
+    return model.plan(capacity, task.memory, task.threads, task.available)

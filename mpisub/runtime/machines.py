@@ -1,10 +1,12 @@
-"""The machines of selection by locality. Their rows, and their outcomes, stay on one rank."""
+"""Machines that hold rows by their place. Their rows, and their outcomes, stay on one rank."""
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -14,10 +16,10 @@ from mpisub.cluster.schedule import balanced_places
 from mpisub.cluster.shuffle import Shuffle
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.report.result import RoundReport
-from mpisub.rows import Rows
+from mpisub.rows import Rows, Shape
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.largest import Threshold, threshold
-from mpisub.runtime.outcomes import SavedOutcomes
+from mpisub.runtime.outcomes import SavedOutcomes, saved_outcomes
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 
@@ -31,15 +33,7 @@ class Machine:
     rows: Rows  # in the data's order
     state: Record  # its outcome in the last round; empty after a shuffle
     threads: int = 1
-    advance: Callable[[float], None] = lambda share: (
-        None
-    )  # takes the share of its work that is done
-
-    @property
-    def points(self) -> Rows:
-        """The rows, with no extra column but their weights."""
-        extras = self.rows.extras
-        return self.rows.with_extras({name: extras[name] for name in extras.keys() & {"weight"}})
+    advance: Callable[[float], None] = lambda share: None  # takes the share that is done
 
     def each_part(self, parts: np.ndarray, work: Callable[[np.ndarray], Value]) -> list[Value]:
         """What ``work`` makes of the rows of each part, given each row's part."""
@@ -71,19 +65,18 @@ class Machines:
 
     # Placing rows
 
-    def hold(self, count: int, read: Callable[[], Rows]) -> None:
+    def hold(self, shape: Shape, count: int, read: Callable[[], Rows]) -> None:
         """One machine needs no shuffle. Rank 0 reads its rows."""
         comm = self._run.comm
         with comm.agreeing(), comm.clock.phase("io"):
             waves = [read()] if comm.root else []
-        self._replace(np.array([count]), waves, [[0]] * len(waves))
+        self._replace(shape, np.array([count]), waves, [[0]] * len(waves))
 
     def shuffle(
-        self, sizes: np.ndarray, blocks: Iterable[tuple[Rows, np.ndarray]], extras: tuple[str, ...]
+        self, shape: Shape, sizes: np.ndarray, blocks: Iterable[tuple[Rows, np.ndarray]]
     ) -> None:
         """Become machines of these sizes. ``blocks`` has rows, with each one's new machine."""
-        run, self.weighted = self._run, "weight" in extras
-        shape = replace(run.source.shape, extras=extras)
+        run = self._run
         buffer_rows = run.plan.buffer_rows(shape)
         places = balanced_places(sizes, run.comm.size, buffer_rows)
         own = np.flatnonzero(places.ranks == run.comm.rank)
@@ -96,13 +89,13 @@ class Machines:
         except BaseException:
             shuffle.close()
             raise
-        self._replace(sizes, shuffle, by_wave)
+        self._replace(shape, sizes, shuffle, by_wave)
 
     def _replace(
-        self, sizes: np.ndarray, waves: Shuffle | list[Rows], own: list[list[int]]
+        self, shape: Shape, sizes: np.ndarray, waves: Shuffle | list[Rows], own: list[list[int]]
     ) -> None:
         self.close()
-        self.sizes, self._firsts = sizes, sizes.cumsum() - sizes
+        self.shape, self.sizes, self._firsts = shape, sizes, sizes.cumsum() - sizes
         self._waves, self._by_wave, self._outcomes = waves, own, None
         self.own = [number for wave in own for number in wave]
         self._bytes_moved = self._run.bytes_of(int(sizes.sum()))
@@ -114,7 +107,7 @@ class Machines:
         for numbers, rows in zip(self._by_wave, self._waves, strict=True):
             ends = self.sizes[numbers].cumsum().tolist()
             yield [
-                Machine(number, int(self._firsts[number]), rows[start:end], self._outcome(number))
+                Machine(number, self.first(number), rows[start:end], self._outcome(number))
                 for number, start, end in zip(numbers, [0, *ends], ends, strict=False)
             ]
 
@@ -125,22 +118,34 @@ class Machines:
     def _outcome(self, number: int) -> Record:
         return {} if self._outcomes is None else self._outcomes.get(number)
 
+    def first(self, number: int) -> int:
+        """The rows on all machines before that one."""
+        return int(self._firsts[number])
+
+    def outcomes(self) -> Iterator[tuple[int, Record]]:
+        """Of this rank's machines, with their numbers."""
+        return ((number, self._outcome(number)) for number in self.own)
+
+    def each(self, of: Callable[[int, Record], float]) -> np.ndarray:
+        """On every rank, ``of(number, outcome)`` for all machines."""
+        values = np.zeros(len(self))
+        for number, outcome in self.outcomes():
+            values[number] = of(number, outcome)
+        return self._run.comm.sum(values)
+
     def total(self, of: Callable[[Record, int], float]) -> float:
         """The sum of ``of(outcome, first row)`` in the machines' order, whatever the ranks."""
-        terms = np.zeros(len(self))
-        for number in self.own:
-            terms[number] = of(self._outcome(number), int(self._firsts[number]))
-        return float(self._run.comm.sum(terms).sum())
+        return float(self.each(lambda number, outcome: of(outcome, self.first(number))).sum())
 
     def total_of(self, name: str) -> float:
         return self.total(lambda outcome, _: outcome[name].sum())
 
-    def threshold(self, name: str, k: int) -> Threshold:
-        """For the k largest of the numbers that the outcomes hold under this name."""
+    def threshold(self, name: str, k: int, lowest: float = 0.0) -> Threshold:
+        """For the k largest of the outcomes' numbers of this name, less the lowest."""
 
         def pieces() -> Iterator[tuple[np.ndarray, int]]:
-            for number in self.own:
-                yield self._outcome(number)[name], int(self._firsts[number])
+            for number, outcome in self.outcomes():
+                yield outcome[name] - lowest, self.first(number)
 
         return threshold(self._run.comm, pieces, k)
 
@@ -195,3 +200,33 @@ class Machines:
         )
         run.end_round(report)
         self._started, self._bytes_moved = now, 0
+
+
+def on_machines(
+    run: Run, step: str, work: Callable[[Machines], Record], of_rank_0: tuple[str, ...]
+) -> Record:
+    """What ``work`` makes of new machines, or the checkpoint's record of that.
+
+    The journal gets it once it is final. The arrays ``of_rank_0`` are empty on the other ranks.
+    """
+    with saved_outcomes(run) as saved:
+        record = run.journal.replay(step)
+        if run.comm.broadcast(record is not None):
+            return _restored(run, record or {}, of_rank_0)
+        earlier = len(run.rounds)
+        with closing(Machines(run, saved)) as machines:
+            record = work(machines)
+        rounds = json.dumps([asdict(each) for each in run.rounds[earlier:]])
+        with run.comm.agreeing():
+            run.journal.save(step, {**record, "rounds": rounds})
+    run.comm.on_root(run.journal.obey_stop)
+    return record
+
+
+def _restored(run: Run, record: Record, of_rank_0: tuple[str, ...]) -> Record:
+    small = {name: each[:0] if name in of_rank_0 else each for name, each in record.items()}
+    shared = run.comm.broadcast(small)
+    restored = {name: record.get(name, each)[()] for name, each in shared.items()}
+    for report in json.loads(str(restored.pop("rounds"))):
+        run.end_round(RoundReport(**report))
+    return restored

@@ -1,0 +1,129 @@
+"""For each row, the first of some others that lies within a radius.
+
+Products of a few 16-bit coordinates rule out nearly all pairs: one whose value in `whole_tile` is
+negative lies beyond the radius. The other pairs are measured in float64, on all coordinates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpisub.kernels.greedy.keys import lowest_bit
+from mpisub.kernels.jit import allocating, inlined, kernel
+from mpisub.kernels.simd.horizontal import at_least
+from mpisub.kernels.simd.lanes import LANES, four, load, maximum, splat
+from mpisub.kernels.simd.tile import HEIGHT, PANEL, six, tile_values, whole_tile
+
+RUN = 16 * HEIGHT  # rows that meet a panel while it is in the fastest cache
+
+
+class Radius(NamedTuple):
+    scale: float  # of the coordinates, so that squares neither overflow nor vanish
+    square: float  # in that scale
+
+
+class Lookers(NamedTuple):
+    """Rows that look for an earlier one. Each has a turn, which says how early it is."""
+
+    items: np.ndarray  # as `whole_tile` takes them
+    coordinates: np.ndarray
+    turns: np.ndarray  # of the first row that is known to be within the radius, or else its own
+    squares: np.ndarray  # the distance to that one
+
+
+class Targets(NamedTuple):
+    panels: np.ndarray
+    members: np.ndarray  # the row of ``coordinates`` in each lane
+    coordinates: np.ndarray
+    turns: np.ndarray  # by lane
+
+
+@inlined
+def _square(one: np.ndarray, other: np.ndarray, radius: Radius) -> float:
+    """It stops early once it is beyond the radius."""
+    scale, whole = radius.scale, len(one) // 4 * 4
+    a = b = c = d = 0.0
+    for at in range(0, whole, 4):
+        a += ((np.float64(one[at]) - other[at]) * scale) ** 2
+        b += ((np.float64(one[at + 1]) - other[at + 1]) * scale) ** 2
+        c += ((np.float64(one[at + 2]) - other[at + 2]) * scale) ** 2
+        d += ((np.float64(one[at + 3]) - other[at + 3]) * scale) ** 2
+        if at % 32 == 28 and (a + b) + (c + d) > radius.square:
+            return np.inf
+    for at in range(whole, len(one)):
+        a += ((np.float64(one[at]) - other[at]) * scale) ** 2
+    return (a + b) + (c + d)
+
+
+@kernel
+def _measure(
+    radius: Radius, lookers: Lookers, row: int, targets: Targets, panel: int, lanes: int
+) -> int:
+    """Of the pairs that these lanes mark, measure those that could matter, and count them."""
+    measured = 0
+    while lanes:
+        lane = panel * PANEL + lowest_bit(lanes)
+        lanes &= lanes - 1
+        if lane < len(targets.turns) and targets.turns[lane] < lookers.turns[row]:
+            other = targets.coordinates[targets.members[lane]]
+            square, measured = _square(lookers.coordinates[row], other, radius), measured + 1
+            if square <= radius.square:
+                lookers.turns[row], lookers.squares[row] = targets.turns[lane], square
+    return measured
+
+
+@inlined
+def _passing(values: np.ndarray, line: int) -> int:
+    lanes = 0
+    for lane in range(0, PANEL, LANES):
+        lanes |= at_least(load(values, line * PANEL + lane), np.float32(0)) << lane
+    return lanes
+
+
+@kernel
+def look_among(
+    radius: Radius, lookers: Lookers, rows: np.ndarray, windows: np.ndarray, targets: Targets
+) -> int:
+    """Each `RUN` of the ``rows`` has a window: the panels from one number up to another.
+
+    Return the number of pairs that were measured.
+    """
+    values, measured = tile_values(), 0
+    for run in range(len(windows)):
+        stop = min((run + 1) * RUN, len(rows))
+        for panel in range(windows[run, 0], windows[run, 1]):
+            for at in range(run * RUN, stop, HEIGHT):
+                whole_tile(lookers.items, six(rows, at, stop), targets.panels, panel, values)
+                best = splat(-np.inf)
+                for line in range(HEIGHT):
+                    a, b, c, d = four(values, line * PANEL)
+                    best = maximum(best, maximum(maximum(a, b), maximum(c, d)))
+                if at_least(best, np.float32(0)):
+                    for line in range(min(HEIGHT, stop - at)):
+                        lanes = _passing(values, line)
+                        if lanes:
+                            row = rows[at + line]
+                            measured += _measure(radius, lookers, row, targets, panel, lanes)
+    return measured
+
+
+@allocating
+def keep_in_order(radius: Radius, lookers: Lookers, same: Targets) -> None:
+    """``same`` lists some of the lookers, by rising turn. Each looks among those that were kept."""
+    values, rows = tile_values(), same.members
+    kept = np.zeros(len(same.panels), np.int64)
+    passed = np.empty((HEIGHT, len(same.panels)), np.int64)
+    for at in range(0, len(rows), HEIGHT):
+        lines = min(HEIGHT, len(rows) - at)
+        panels = (at + lines - 1) // PANEL + 1
+        for panel in range(panels):
+            whole_tile(lookers.items, six(rows, at, len(rows)), same.panels, panel, values)
+            for line in range(lines):
+                passed[line, panel] = _passing(values, line)
+        for lane in range(at, at + lines):
+            for panel in range(panels):
+                lanes = passed[lane - at, panel] & kept[panel]
+                if lanes:
+                    _measure(radius, lookers, rows[lane], same, panel, lanes)
+            if lookers.turns[rows[lane]] == same.turns[lane]:
+                kept[lane // PANEL] |= 1 << lane % PANEL

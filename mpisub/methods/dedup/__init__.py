@@ -1,0 +1,1 @@
+"""Removing near-duplicates: greedy on a score, where no two picks may lie within a radius."""

@@ -1,0 +1,23 @@
+"""How often selection by locality cuts its picks afresh."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from mpisub.plan.by_place import PART
+
+
+class Regroupings(NamedTuple):
+    most: int
+    least_fall: float  # of the loss, as a share, for which another is made
+
+    @classmethod
+    def of(cls, refine_passes: int) -> Regroupings:
+        return cls(7 + 10 * refine_passes, 1e-4) if refine_passes else cls(7, 5e-3)
+
+    def by_round(self, count: int, capacity: int) -> list[range]:
+        """Their numbers, from 1. A machine of few parts gains little by regrouping on its own."""
+        parts = capacity // PART
+        each = self.most if count <= capacity else 4 if parts >= 16 else 2 if parts >= 4 else 1
+        numbers = range(1, self.most + 1)
+        return [numbers[start : start + each] for start in range(0, self.most, each)]
