@@ -51,11 +51,12 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
     for table in tables:
         yield from ((table, scores | options) for options in _variants(len(table)))
 
-    normalize = "none" if objective.nonnegative or objective.reads_zeros else "rows"
+    may_normalize = not (objective.nonnegative or objective.reads_zeros or scores)
+    normalized = {"normalize": "rows"} if may_normalize else {}
     for d in (2, 3):  # the shuffle moves these rows in words of 8 and of 4 bytes
         path = folder / f"{d}.npy"
         np.save(path, random.random((_SHUFFLED_ROWS, d), np.float32))
-        yield path, scores | {"checkpoint": folder / f"saved-{d}", "normalize": normalize}
+        yield path, scores | normalized | {"checkpoint": folder / f"saved-{d}"}
     if dissimilarity_of(objective):
         yield tables[0][:400], {"k": 100, "stratify": np.arange(400) % 100}
         for table in tables[:2]:
