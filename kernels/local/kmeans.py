@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpisub.kernels.jit import allocating, kernel
-from mpisub.kernels.local.distances import LIMIT, panel_distances, set_term, squared_distance
+from mpisub.kernels.local.distances import panel_distances, set_term, squared_distance
 from mpisub.kernels.simd.tile import PANEL
 
 
@@ -23,27 +23,6 @@ def nearest_centres(centres: np.ndarray, panels: np.ndarray, labels: np.ndarray)
                 least[lane] = line[lane] if line[lane] < least[lane] else least[lane]
         for lane in range(min(PANEL, len(labels) - panel * PANEL)):
             labels[panel * PANEL + lane] = nearest[lane]
-
-
-@kernel
-def upper_distances(
-    items: np.ndarray, centres: np.ndarray, labels: np.ndarray, distances: np.ndarray
-) -> None:
-    """From each item to its centre, with room for all that float32 has rounded or cut off."""
-    d = items.shape[1] - 1
-    for item in range(len(items)):
-        own, centre = items[item], centres[labels[item]]
-        first = second = third = fourth = np.float32(0)  # sums that do not wait for each other
-        for at in range(0, d - 3, 4):
-            first += (own[at] - centre[at]) ** 2
-            second += (own[at + 1] - centre[at + 1]) ** 2
-            third += (own[at + 2] - centre[at + 2]) ** 2
-            fourth += (own[at + 3] - centre[at + 3]) ** 2
-        for at in range(d - d % 4, d):
-            first += (own[at] - centre[at]) ** 2
-        distance = np.sqrt(np.float64(first + second + third + fourth))
-        reach = distance + np.sqrt(-2.0 * own[d])
-        distances[item] = distance + 2.0**-14 * reach + 2.0**-50 if reach < LIMIT / 2 else np.inf
 
 
 @allocating

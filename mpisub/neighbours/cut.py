@@ -8,8 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpisub.data.store import spans
-from mpisub.kernels.local.kmeans import chain, lloyd, nearest_centres, upper_distances
+from mpisub.kernels.local.kmeans import chain, lloyd, nearest_centres
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.plan.memory import KMEANS_VALUES
@@ -107,17 +106,6 @@ def nearest_among(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
     items, labels = Frame.of(points).items(points), np.empty(len(points), np.int64)
     nearest_centres(items[centres], panels_of(items), labels)
     return labels
-
-
-def upper_squares(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """A quick bound from above on each point's squared distance to the nearest centre."""
-    frame, labels = Frame.of(points), np.empty(len(points), np.int64)
-    few, distances = frame.items(centres), np.empty(len(points))
-    for start, stop in spans(len(points), _BLOCK_VALUES // points.shape[1] + 1):
-        items = frame.items(points[start:stop])
-        nearest_centres(few, panels_of(items), labels[start:stop])
-        upper_distances(items, few, labels[start:stop], distances[start:stop])
-    return (distances / frame.scale) ** 2
 
 
 def packed(leaf_ends: np.ndarray, limit: int, point_ends: np.ndarray | None = None) -> np.ndarray:

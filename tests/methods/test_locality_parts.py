@@ -9,11 +9,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mpisub.cluster.communicator import Communicator
+from mpisub.kernels.local.cover import upper_squares
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.methods.local.part import Part
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
-from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of, upper_squares
+from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.rows import Rows
@@ -115,10 +116,10 @@ def test_the_index_finds_the_first_nearest_pick(seed, k, d, pieces):
 def test_the_quick_bound_is_never_below_the_squared_distance(seed, k, d):
     points = awkward(np.random.default_rng(seed), k + 200, d)
     least = ((points[:, None] - points[:k]) ** 2).sum(axis=2).min(axis=1)
-    assert (upper_squares(points, points[:k]) >= least).all()
-    plain = np.random.default_rng(seed).normal(size=points.shape)
-    least = ((plain[:, None] - plain[:k]) ** 2).sum(axis=2).min(axis=1)
-    assert upper_squares(plain, plain[:k]) == pytest.approx(least, rel=0.02, abs=1e-4)
+    centres, enough = points[:k].astype(np.float64), float(np.median(least))
+    bounds = upper_squares(points, centres, enough)
+    assert (bounds >= least).all()
+    assert (bounds <= np.maximum(least, enough) * (1 + 1e-9)).all()
 
 
 def test_the_index_skips_most_picks_in_few_dimensions():

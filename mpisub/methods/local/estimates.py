@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpisub.kernels.local.cover import upper_squares
 from mpisub.methods.local.picks import Clustering
-from mpisub.neighbours.cut import upper_squares
+from mpisub.neighbours.frame import as_floats
 from mpisub.neighbours.nearest import Matches, NearestPicks
 from mpisub.neighbours.worst_served import Worst
 from mpisub.objectives.support.distances import squared_distances
@@ -23,7 +24,7 @@ from mpisub.runtime.run import Run
 from mpisub.solution import Scores, WorstServed
 
 _COVERED = 1024  # rows, and picks, from which the covering picks are chosen
-_LEAST_COVERING = 8
+_SPARE_PICKS = 32  # for the rows that the covering ones miss
 
 _Found = tuple[np.ndarray, WorstServed]
 
@@ -112,10 +113,11 @@ def _costs(
     candidates: Callable[[], list[Rows]],
 ) -> _Costs:
     """A few of the ``candidates``, which are picks, show that most rows cost at most the limit."""
-    few = run.comm.on_root(lambda: _covering_picks(run, candidates(), clusters.sample, limit))
+    cover = run.comm.on_root(lambda: _cover(run, candidates(), clusters.sample, limit))
 
     def is_cheap(points: Rows) -> np.ndarray:
-        squares = upper_squares(run.problem.dissimilarity.coordinates(points), few)
+        coordinates = as_floats(run.problem.dissimilarity.coordinates(points))
+        squares = upper_squares(coordinates, cover.picks, cover.near)
         return weighted(points, run.problem.dissimilarity.costs(squares)) <= limit
 
     def of_block(stored: Rows, points: Rows, nearest: np.ndarray) -> _Found:
@@ -161,21 +163,27 @@ def _some_given(run: Run) -> list[Rows]:
     return [rows for rows in blocks if len(rows)]
 
 
-def _covering_picks(
-    run: Run, candidates: list[Rows], sample: np.ndarray, limit: float
-) -> np.ndarray:
-    """The coordinates of a few picks, to one of which most rows cost no more than the limit."""
+class _Cover(NamedTuple):
+    """A few picks, to one of which most rows cost no more than a limit."""
+
+    picks: np.ndarray  # float64 coordinates; those that cover the most rows come first
+    near: float  # below this squared distance, no sampled row cost more than the limit
+
+
+def _cover(run: Run, candidates: list[Rows], sample: np.ndarray, limit: float) -> _Cover:
     problem = run.problem
     picks = np.concatenate([problem.coordinates(rows.with_extras({})) for rows in candidates])
     points = problem.normalize(run.source.take_with_help(_spread(sample, _most_covered(run))))
     squares = squared_distances(picks, problem.dissimilarity.coordinates(points))
     covers = weighted(points, problem.dissimilarity.costs(squares)) <= limit
-    chosen = set(range(min(_LEAST_COVERING, len(picks))))
+    near = float(squares.min(where=~covers, initial=np.inf))
+    chosen = []
     while covers.any():  # greedy set cover
         best = int(covers.sum(axis=1).argmax())
-        chosen.add(best)
+        chosen.append(best)
         covers = covers[:, ~covers[best]]
-    return np.asarray(picks[sorted(chosen)])
+    chosen += [spare for spare in range(min(_SPARE_PICKS, len(picks))) if spare not in chosen]
+    return _Cover(np.ascontiguousarray(picks[chosen], np.float64), near)
 
 
 def _standard_error(drawn: np.ndarray, n: int) -> float:
