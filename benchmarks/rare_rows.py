@@ -39,7 +39,7 @@ if __name__ == "__main__":
     for name, load, k in CASES:
         points = load()
         default = partial(mpisub.select, points, k, threads=1)
-        ours, plain = side_by_side(default, partial(without_search, points, k), repeats=5)
+        ours, plain = side_by_side(default, partial(without_search, points, k), repeats=9)
         result = ours.returned
         note = (
             f"{result.settings['algorithm']}, {'estimated' if result.loss_error else 'exact'} loss"
