@@ -73,11 +73,12 @@ FITTING = [
     Case("exemplar", 60_000, 16, 1000, "--algorithm tree"),
     Case("exemplar", 60_000, 16, 6000, LOCAL),
     Case("exemplar", 60_000, 256, 3000, LOCAL),
-    Case("exemplar", 40_000, 768, 8000, LOCAL, clustered=False),
+    Case("exemplar", 40_000, 768, 8000, LOCAL),
     Case("exemplar", 50_000, 128, 1000, f"{LOCAL} --normalize columns"),
     Case("exemplar", 500_000, 8, 100_000, LOCAL, clustered=False),
     Case("exemplar", 300_000, 64, 10_000, LOCAL),
     Case("exemplar", 1_500_000, 24, 150_000, LOCAL),
+    Case("exemplar", 500_000, 128, 50_000, LOCAL),
     Case("facility-location", 100_000, 8, 100),
     Case("facility-location", 60_000, 32, 20),
     Case("facility-location", 50_000, 32, 200, clustered=False),
@@ -120,6 +121,8 @@ FITTING = [
     Case("k-center", 1_500_000, 20, 10_000, ranks=6),
     Case("k-center", 1_000_000, 64, 2000, ranks=12),
     Case("k-center", 200_000, 256, 6000, ranks=4),
+    Case("k-center", 3_000_000, 48, 4000, ranks=20),
+    Case("k-center", 5_000_000, 24, 7000, ranks=28),
 ]
 
 VALIDATION = [
