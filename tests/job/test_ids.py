@@ -70,13 +70,16 @@ def test_an_id_that_is_absent_or_repeated():
         picks(POINTS, ["n1"])
 
 
-def test_whole_numbers_are_row_numbers_unless_only_ids_fit():
+@pytest.mark.parametrize("listed", [list, np.array])
+def test_whole_numbers_are_row_numbers_unless_only_ids_fit(listed):
     expected = picks(POINTS, [3, 5])
-    assert picks(ALL, [3, 5], **NAMED) == expected
+    assert picks(ALL, listed([3, 5]), **NAMED) == expected
+    with pytest.raises(InputError, match="lists row 3 twice"):
+        picks(ALL, listed([3, 5, 3]), **NAMED)
     large, small = (ALL.assign(name=np.arange(90) + first) for first in (2**60, 1))
-    assert picks(large, [2**60 + 3, 2**60 + 5], **NAMED) == expected
+    assert picks(large, listed([2**60 + 3, 2**60 + 5]), **NAMED) == expected
     with pytest.warns(Notice, match="taken as row numbers"):
-        assert picks(small, [3, 5], **NAMED) == expected
+        assert picks(small, listed([3, 5]), **NAMED) == expected
     Path("ids.txt").write_text("id\n4\n6\n")
     for initial in ("ids.txt", {"id": [4, 6]}, {"row": [3, 5]}):
         assert picks(small, initial, **NAMED) == expected

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -60,6 +61,8 @@ class Locator:
         dataset, ids = self._dataset, self._ids_for(rows.result)
         if not len(rows.keys):
             return np.empty(0, np.int64)
+        if ids is not None and rows.bare and rows.ids is None:
+            rows = replace(rows, ids=[*map(str, rows.keys)])
         if ids is None or rows.ids is None or self._has_other_ids(rows):
             return self._by_number(rows)
         numbered = self._numbered(rows)

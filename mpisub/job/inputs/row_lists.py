@@ -74,6 +74,8 @@ def _row_list(source: Any, what: str, id_name: str) -> RowList:
         return _in_table(
             {name: _texts(each, what) for name, each in columns.items()}, what, id_name
         )
+    if type(source) is np.ndarray and source.ndim == 1 and source.dtype.kind == "i":
+        return _distinct(RowList(what, source.astype(np.int64), bare=True))  # spares the texts
     values = sorted(source) if isinstance(source, set | frozenset) else source
     cells, named = _texts(values, what), np.asarray(values).dtype.kind in "OUST"
     return _distinct(RowList(what, None, cells)) if named and cells else _bare(cells, what)
@@ -127,6 +129,8 @@ def _bare(cells: list[str], name: str) -> RowList:
 
 
 def _distinct(rows: RowList) -> RowList:
+    if rows.numbers is not None and np.diff(np.sort(rows.numbers)).all():
+        return rows
     for key, count in Counter(rows.keys).most_common(1):
         if count > 1:
             what = f"the id {key!r}" if isinstance(key, str) else f"row {key}"
