@@ -14,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from mpisub.cluster.launcher import nearest_mpirun
 from mpisub.job.workload import DataFacts, workload_like
 from mpisub.plan import rates
 from mpisub.plan.site import CACHED
-from mpisub.plan.time_model import PARSING, SECONDS, SENT, CriticalPath
+from mpisub.plan.time_model import PARSING, SECONDS, SENT, CriticalPath, Workload
 from mpisub.report.result import Result
 from mpisub.report.tables import aligned
 from mpisub.settings import Settings
@@ -175,10 +175,20 @@ class Bench:
         return min(results, key=lambda result: result.seconds)
 
 
+def with_measured_regroupings(job: Workload, result: Result) -> Workload:
+    """A run may stop before the usual number. Each one tries every row that is no pick."""
+    counts = [each.oracle_calls / (each.items - job.task.k) for each in result.rounds]
+    pairs = zip(job.rounds[1:], counts[1:], strict=True)
+    later = [replace(each, regroupings=count) for each, count in pairs]
+    return replace(job, rounds=[job.rounds[0], *later])
+
+
 def steps(case: Case, data: Path, result: Result) -> list[tuple[Counter[str], float]]:
     """Units by rate, and measured seconds: of each round, and of all that lies around them."""
     settings = Settings.from_keywords(objective=case.objective)
     job = workload_like(result, DataFacts.of_file(str(data), settings), settings)
+    if LOCAL in case.more:
+        job = with_measured_regroupings(job, result)
     seconds = {turn: each.seconds for turn, each in enumerate(result.rounds)}
     seconds[None] = result.seconds - sum(seconds.values())
     units = {turn: Counter() for turn in seconds}

@@ -8,7 +8,7 @@ from mpisub.report.tables import aligned
 MOST_LINES = 12  # of a table
 
 _BASES = {
-    "fitted": "from rates fitted on one AVX-512 machine; --like RESULT adapts them to yours",
+    "fitted": "from rates fitted on AMD EPYC cores; --like RESULT adapts them to yours",
     "rough": "ROUGH: such a run's speed depends on the data; give --like a small run's result",
     "pilot": "with the kernel's speed taken from the --like run",
 }
