@@ -113,7 +113,7 @@ def _costs(
     candidates: Callable[[], list[Rows]],
 ) -> _Costs:
     """A few of the ``candidates``, which are picks, show that most rows cost at most the limit."""
-    cover = run.comm.on_root(lambda: _cover(run, candidates(), clusters.sample, limit))
+    cover = run.comm.on_root(lambda: _covering_picks(run, candidates(), clusters.sample, limit))
 
     def is_cheap(points: Rows) -> np.ndarray:
         coordinates = as_floats(run.problem.dissimilarity.coordinates(points))
@@ -163,14 +163,16 @@ def _some_given(run: Run) -> list[Rows]:
     return [rows for rows in blocks if len(rows)]
 
 
-class _Cover(NamedTuple):
+class _CoveringPicks(NamedTuple):
     """A few picks, to one of which most rows cost no more than a limit."""
 
     picks: np.ndarray  # float64 coordinates; those that cover the most rows come first
     near: float  # below this squared distance, no sampled row cost more than the limit
 
 
-def _cover(run: Run, candidates: list[Rows], sample: np.ndarray, limit: float) -> _Cover:
+def _covering_picks(
+    run: Run, candidates: list[Rows], sample: np.ndarray, limit: float
+) -> _CoveringPicks:
     problem = run.problem
     picks = np.concatenate([problem.coordinates(rows.with_extras({})) for rows in candidates])
     points = problem.normalize(run.source.take_with_help(_spread(sample, _most_covered(run))))
@@ -183,7 +185,7 @@ def _cover(run: Run, candidates: list[Rows], sample: np.ndarray, limit: float) -
         chosen.append(best)
         covers = covers[:, ~covers[best]]
     chosen += [spare for spare in range(min(_SPARE_PICKS, len(picks))) if spare not in chosen]
-    return _Cover(np.ascontiguousarray(picks[chosen], np.float64), near)
+    return _CoveringPicks(np.ascontiguousarray(picks[chosen], np.float64), near)
 
 
 def _standard_error(drawn: np.ndarray, n: int) -> float:
