@@ -120,6 +120,7 @@ def test_the_quick_bound_is_never_below_the_squared_distance(seed, k, d):
     bounds = upper_squares(points, centres, enough)
     assert (bounds >= least).all()
     assert (bounds <= np.maximum(least, enough) * (1 + 1e-9)).all()
+    assert upper_squares(points, centres, 0.0) == pytest.approx(least, rel=1e-9, abs=0)
 
 
 def test_the_index_skips_most_picks_in_few_dimensions():
