@@ -71,14 +71,17 @@ test-newest:
 	.venv-newest/bin/python $(PIP) --upgrade --upgrade-strategy eager --editable '.[mpich,dev]'
 	.venv-newest/bin/python $(PYTEST) $(QUICK)
 
+# Both read the data sets in data/, or in the folder DATA. docs/paper.md says how to fill it.
+ifdef DATA
+export MPISUB_DATA := $(DATA)
+endif
+
 bench: $(READY)
 	$(BIN)/python $(PIP) --editable '.[bench]'
 	$(BIN)/python benchmarks/run_all.py
 
-# DATA is the folder with the data sets; see docs/algorithms.md.
-DATA ?= ../shared/data
 reproduce: $(READY)
-	$(BIN)/python benchmarks/reproduce.py --data '$(DATA)' --out out/reproduce
+	$(BIN)/python benchmarks/reproduce.py --out out/reproduce
 
 clean:
 	rm -rf out build dist *.egg-info .venv .venv-*

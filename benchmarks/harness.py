@@ -1,6 +1,7 @@
 """What the benchmarks share: generated data, side-by-side timing and the table of ratios."""
 
 import argparse
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -13,7 +14,21 @@ from threadpoolctl import threadpool_limits
 
 from mpisub.studies.workloads import generated
 
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+def _data_folder() -> Path:
+    """$MPISUB_DATA, or data/ in the checkout, or else the tests' folder beside the checkout."""
+    checkout = Path(__file__).resolve().parents[1]
+    usual = [checkout / "data", checkout.parent / "shared" / "data"]
+    return Path(os.environ.get("MPISUB_DATA") or next(filter(Path.is_dir, usual), usual[0]))
+
+
+REAL_DATA = _data_folder()  # docs/paper.md says how to fill it
+
+
+def real_file(name: str, installed: Path) -> Path:
+    """In the data folder, or else where a package of the system has installed it."""
+    places = [REAL_DATA / name, installed / name]
+    return next(filter(Path.exists, places), places[0])
 
 
 def clustered(n: int, d: int, seed: int = 0) -> np.ndarray:

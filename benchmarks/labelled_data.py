@@ -4,9 +4,11 @@ import gzip
 from typing import NamedTuple
 
 import numpy as np
-from harness import REAL_DATA
+from harness import REAL_DATA, real_file
 from large_k_data import definitions, fashion, letter, sentences
 from paper_data import DEBIAN_FASHION
+
+GARMENT_LABELS = real_file("train-labels-idx1-ubyte.gz", DEBIAN_FASHION)
 
 
 class Labelled(NamedTuple):
@@ -26,12 +28,11 @@ def letters() -> Labelled:
 
 
 def garments() -> Labelled:
-    packed = (DEBIAN_FASHION / "train-labels-idx1-ubyte.gz").read_bytes()
+    packed = GARMENT_LABELS.read_bytes()
     return Labelled.split(fashion(14), np.frombuffer(gzip.decompress(packed), "u1", -1, 8), 50_000)
 
 
 def word_senses() -> Labelled:
-
     return Labelled.split(sentences(30_000), definitions(30_000)[1], 20_000)
 
 

@@ -4,11 +4,12 @@ import gzip
 from pathlib import Path
 
 import numpy as np
-from harness import REAL_DATA
+from harness import REAL_DATA, real_file
 from paper_data import DEBIAN_FASHION, FASHION
 
 KEPT = Path(__file__).resolve().parents[1] / "out" / "data"
-WORDNET = Path("/usr/share/wordnet")  # Debian's wordnet-base, from Princeton University
+IMAGES = real_file(FASHION, DEBIAN_FASHION)
+WORDNET = real_file("data.noun", Path("/usr/share/wordnet")).parent  # from Princeton University
 MODEL = "Xenova/all-MiniLM-L6-v2"  # sentence-transformers/all-MiniLM-L6-v2 as ONNX
 
 
@@ -20,7 +21,7 @@ def letter() -> np.ndarray:
 
 def fashion(side: int = 28) -> np.ndarray:
     """The training images in [0, 1], averaged down to ``side`` × ``side``."""
-    pixels = np.frombuffer(gzip.decompress((DEBIAN_FASHION / FASHION).read_bytes()), "u1", -1, 16)
+    pixels = np.frombuffer(gzip.decompress(IMAGES.read_bytes()), "u1", -1, 16)
     squares = pixels.reshape(-1, side, 28 // side, side, 28 // side)
     return squares.mean(axis=(2, 4), dtype=np.float32).reshape(-1, side * side) / 255
 

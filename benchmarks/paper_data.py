@@ -62,7 +62,7 @@ class Shelf:
         for folder in (self.given, *elsewhere):
             if (folder / name).exists():
                 return folder / name
-        raise InputError(f"{self.given} has no {name}; see docs/algorithms.md")
+        raise InputError(f"{self.given} has no {name}; docs/paper.md says where to get it")
 
     def _original(self, stem: str, label: str, n: int, options: dict[str, Any]) -> DataSet | None:
         """n rows, evenly spaced, of a file such as ``csn.npy`` or ``csn.csv``."""

@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from harness import REAL_DATA
 from paper_data import DataSet, Shelf
 
 from mpisub import files
@@ -152,7 +153,7 @@ def reproduce(
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder with the data sets")
+    parser.add_argument("--data", type=Path, default=REAL_DATA, help="the folder of data sets")
     parser.add_argument("--out", type=Path, required=True, help="the folder for all that is made")
     parser.add_argument("--panels", default="abcdef", help="which of Figure 2's panels to run")
     parser.add_argument("--trials", type=int, default=10, help="seeds for the small data sets")
