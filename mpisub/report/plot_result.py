@@ -123,7 +123,10 @@ def _draw_rounds(axes: Any, result: Result) -> None:
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(xlabel="round", ylabel="items (bars)")
     values = axes.twinx()
-    values.plot(turns, [each.best_value for each in result.rounds], "C3.-")
+    best = [each.best_value for each in result.rounds]
+    values.plot(turns, best, "C3.-")
+    values.update_datalim([(1, 0)])  # from zero, or a dip of 0.4% would fill the panel
+    values.autoscale_view()
     values.set_ylabel("best value (line)")
 
 

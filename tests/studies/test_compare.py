@@ -13,7 +13,7 @@ from mpisub.cluster.communicator import Communicator
 from mpisub.errors import InputError
 from mpisub.report.console import Console
 from mpisub.report.plot_comparison import comparison_figure
-from mpisub.report.plot_result import projection
+from mpisub.report.plot_result import projection, result_figure
 from mpisub.report.trials import Case, read_trials, trials_table, write_trials
 from mpisub.studies import compare
 from mpisub.studies.compare import ComparisonStudy, cases_of, default_capacities
@@ -154,6 +154,14 @@ def test_plot_draws_both_kinds_of_file(data, trials, tmp_path):
     for name in ("runs.csv", "result.json"):
         assert "note" not in invoke("plot", tmp_path / name).output
         assert (tmp_path / name).with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_small_dip_between_rounds_is_drawn_small(data):
+    result = mpisub.select(data, 5, capacity=20)
+    values = [2909.0, 2934.0, 2922.0]
+    result = replace(result, rounds=[replace(result.rounds[0], best_value=v) for v in values])
+    low, high = result_figure(result, None).axes[-1].get_ylim()
+    assert low <= 0 and max(values) < high < 1.2 * max(values)
 
 
 def test_plot_does_without_the_data_unless_it_was_named(data, tmp_path):
