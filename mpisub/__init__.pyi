@@ -97,19 +97,22 @@ def select(
         How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25%
         gives nested selections.
     capacity : int | None, default None
-        Items per machine.
+        The most rows that one machine holds.  [default: for tree about √(nk) and at least
+        4096, as far as --memory allows; the other methods choose their own]
     seed : int, default 0
         Seed of the partitions and samples.
     normalize : str, default 'none'
-        rows: zero mean and unit norm. columns: z-scores.
+        Give each row zero mean and unit norm, or turn the columns into z-scores.
     eval_sample : int | str | None, default None
-        Rows on which the objective is evaluated.  [default: 10000, or 20 for each pick]
+        The rows on which the objective is evaluated.  [default: for tree 10000, or more if
+        n or k is large]
     algorithm : str, default 'auto'
-        auto, which is local for large k and otherwise tree; local, tree, greedi,
-        randgreedi, coreset, greedy-scaling, threshold-mr, dthresh-greedy, greedy, random;
-        farthest-first for k-center, matching for energy, independent-set for dedup.
+        local, tree, greedi, randgreedi, coreset, greedy-scaling, threshold-mr, dthresh-
+        greedy, greedy, random. auto takes local for large k and otherwise tree, but
+        farthest-first for k-center, matching for energy, and independent-set for dedup.
     stratify : Any, default None
-        Select within each class of this column, in proportion; in Python, also an array.
+        Select within each class of this column, in proportion to its size. It may also be
+        an array.
     initial : Any, default None
         Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.
     represent : Any, default None
@@ -119,8 +122,8 @@ def select(
     query : Any, default None
         Pick what is relevant to these outside rows.
     sample_weight : Any, default None
-        How much each row counts as a point to be represented: a column, or results with
-        weights; in Python, also an array.
+        How much each row counts as a point to be represented: a column, or a result that
+        has weights. It may also be an array.
     refine : bool, default False
         Improve the selection by swaps.
     refine_passes : int, default 3
@@ -134,7 +137,7 @@ def select(
     phantom : str, default 'origin'
         exemplar: its extra point is the origin, as in the paper, or too far to matter.
     bandwidth : float | str, default 'auto'
-        Kernel width; auto is the median distance.
+        The Gaussian or Matérn kernel's width; auto is the median distance in a sample.
     noise : float, default 1.0
         logdet: the noise's standard deviation.
     kernel : str, default 'gaussian'
@@ -158,10 +161,10 @@ def select(
     element_weights : Any, default None
         Both coverages: lines of 'element weight'; others weigh 1.
     probability : float | None, default None
-        influence: the chance that an edge passes it on; by default its weight, or 1/in-
-        degree.
+        influence: the chance that an edge passes the cascade on.  [default: its weight, or
+        else 1/in-degree]
     score_column : Any, default None
-        Each row's score, of which more is better; in Python, also an array.
+        The column of each row's score, of which more is better. It may also be an array.
     score_share : float | None, default None
         Trade the objective for --score-column: 0 is the objective alone, and 1 the top
         scores.
@@ -171,11 +174,11 @@ def select(
     approximate : bool, default False
         dedup: compare rows only within a few cuts by place, in linear time.
     cost_column : Any, default None
-        The column of each row's cost; in Python, also an array.
+        The column of each row's cost. It may also be an array.
     budget : float | None, default None
         The most the picks may cost.
     group_column : Any, default None
-        The column of each row's group; in Python, also an array.
+        The column of each row's group. It may also be an array.
     per_group : int | str | Mapping[Any, int] | None, default None
         The most picks per group: one limit, or cat=3,dog=5,*=1.
     constraint : Callable[[list[int]], bool] | None, default None
@@ -212,19 +215,19 @@ def select(
     na : str | float | Iterable[str | float] | None, default None
         More spellings of a missing value in text, such as -999,unknown.
     memory : int | str | None, default None
-        Peak memory per rank, such as 512M or 2G. The capacity follows.
+        Peak memory per rank, such as 512M.  [default: 2G]
     threads : int | None, default None
         Threads per rank.  [default: its share of the cores]
     scratch : str | PathLike[str] | None, default None
-        Folder for temporary files.  [default: TMPDIR, if on a disk]
+        Folder for temporary files.  [default: TMPDIR or /tmp, if on a disk]
     checkpoint : str | PathLike[str] | None, default None
         Save progress here, and resume from it.
     out : str | PathLike[str] | None, default None
         Write the result as JSON.
     save_rows : str | PathLike[str] | None, default None
-        Write the chosen rows themselves.
+        Write the chosen rows, in the format of the extension.
     assign : str | PathLike[str] | bool, default False
-        Write each row's nearest pick as CSV; for dedup, each dropped row's.
+        Write each row's nearest pick as CSV, and give the result its weights.
     assign_details : bool, default False
         Add each row's distance to its exemplar, and both their ids, to --assign.
     quiet : bool, default True
@@ -278,18 +281,19 @@ def dedup(
     Other Parameters
     ----------------
     capacity : int | None, default None
-        Items per machine.
+        The most rows that one machine holds.  [default: for tree about √(nk) and at least
+        4096, as far as --memory allows; the other methods choose their own]
     seed : int, default 0
         Seed of the partitions and samples.
     normalize : str, default 'none'
-        rows: zero mean and unit norm. columns: z-scores.
+        Give each row zero mean and unit norm, or turn the columns into z-scores.
     avoid : Any, default None
         Pick what these outside rows do not cover.
     radius : float | None, default <class 'inspect._empty'>
         dedup: rows within R of each other are near-duplicates. k-center: stop once every
         row is within R of a pick.
     score_column : Any, default None
-        Each row's score, of which more is better; in Python, also an array.
+        The column of each row's score, of which more is better. It may also be an array.
     metric : str, default 'euclidean'
         dedup, exemplar, k-center, energy: under cosine, the rows' lengths do not count, and
         a radius is 1 - cos.
@@ -322,19 +326,19 @@ def dedup(
     na : str | float | Iterable[str | float] | None, default None
         More spellings of a missing value in text, such as -999,unknown.
     memory : int | str | None, default None
-        Peak memory per rank, such as 512M or 2G. The capacity follows.
+        Peak memory per rank, such as 512M.  [default: 2G]
     threads : int | None, default None
         Threads per rank.  [default: its share of the cores]
     scratch : str | PathLike[str] | None, default None
-        Folder for temporary files.  [default: TMPDIR, if on a disk]
+        Folder for temporary files.  [default: TMPDIR or /tmp, if on a disk]
     checkpoint : str | PathLike[str] | None, default None
         Save progress here, and resume from it.
     out : str | PathLike[str] | None, default None
         Write the result as JSON.
     save_rows : str | PathLike[str] | None, default None
-        Write the chosen rows themselves.
+        Write the chosen rows, in the format of the extension.
     assign : str | PathLike[str] | bool, default False
-        Write each row's nearest pick as CSV; for dedup, each dropped row's.
+        Write each row's nearest pick as CSV, and give the result its weights.
     quiet : bool, default True
         Show no progress, and raise notices as warnings.
     comm : Any, default None
@@ -417,15 +421,18 @@ def score(
         How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25%
         gives nested selections.
     capacity : int | None, default None
-        Items per machine.
+        The most rows that one machine holds.  [default: for tree about √(nk) and at least
+        4096, as far as --memory allows; the other methods choose their own]
     seed : int, default 0
         Seed of the partitions and samples.
     normalize : str, default 'none'
-        rows: zero mean and unit norm. columns: z-scores.
+        Give each row zero mean and unit norm, or turn the columns into z-scores.
     eval_sample : int | str | None, default None
-        Rows on which the objective is evaluated.  [default: 10000, or 20 for each pick]
+        The rows on which the objective is evaluated.  [default: for tree 10000, or more if
+        n or k is large]
     stratify : Any, default None
-        Select within each class of this column, in proportion; in Python, also an array.
+        Select within each class of this column, in proportion to its size. It may also be
+        an array.
     initial : Any, default None
         Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.
     represent : Any, default None
@@ -435,8 +442,8 @@ def score(
     query : Any, default None
         Pick what is relevant to these outside rows.
     sample_weight : Any, default None
-        How much each row counts as a point to be represented: a column, or results with
-        weights; in Python, also an array.
+        How much each row counts as a point to be represented: a column, or a result that
+        has weights. It may also be an array.
     certify : bool, default False
         Prove an upper bound on the optimum.
     objective : Any, default 'exemplar'
@@ -446,7 +453,7 @@ def score(
     phantom : str, default 'origin'
         exemplar: its extra point is the origin, as in the paper, or too far to matter.
     bandwidth : float | str, default 'auto'
-        Kernel width; auto is the median distance.
+        The Gaussian or Matérn kernel's width; auto is the median distance in a sample.
     noise : float, default 1.0
         logdet: the noise's standard deviation.
     kernel : str, default 'gaussian'
@@ -470,10 +477,10 @@ def score(
     element_weights : Any, default None
         Both coverages: lines of 'element weight'; others weigh 1.
     probability : float | None, default None
-        influence: the chance that an edge passes it on; by default its weight, or 1/in-
-        degree.
+        influence: the chance that an edge passes the cascade on.  [default: its weight, or
+        else 1/in-degree]
     score_column : Any, default None
-        Each row's score, of which more is better; in Python, also an array.
+        The column of each row's score, of which more is better. It may also be an array.
     score_share : float | None, default None
         Trade the objective for --score-column: 0 is the objective alone, and 1 the top
         scores.
@@ -483,11 +490,11 @@ def score(
     approximate : bool, default False
         dedup: compare rows only within a few cuts by place, in linear time.
     cost_column : Any, default None
-        The column of each row's cost; in Python, also an array.
+        The column of each row's cost. It may also be an array.
     budget : float | None, default None
         The most the picks may cost.
     group_column : Any, default None
-        The column of each row's group; in Python, also an array.
+        The column of each row's group. It may also be an array.
     per_group : int | str | Mapping[Any, int] | None, default None
         The most picks per group: one limit, or cat=3,dog=5,*=1.
     constraint : Callable[[list[int]], bool] | None, default None
@@ -519,19 +526,19 @@ def score(
     na : str | float | Iterable[str | float] | None, default None
         More spellings of a missing value in text, such as -999,unknown.
     memory : int | str | None, default None
-        Peak memory per rank, such as 512M or 2G. The capacity follows.
+        Peak memory per rank, such as 512M.  [default: 2G]
     threads : int | None, default None
         Threads per rank.  [default: its share of the cores]
     scratch : str | PathLike[str] | None, default None
-        Folder for temporary files.  [default: TMPDIR, if on a disk]
+        Folder for temporary files.  [default: TMPDIR or /tmp, if on a disk]
     checkpoint : str | PathLike[str] | None, default None
         Save progress here, and resume from it.
     out : str | PathLike[str] | None, default None
         Write the result as JSON.
     save_rows : str | PathLike[str] | None, default None
-        Write the chosen rows themselves.
+        Write the chosen rows, in the format of the extension.
     assign : str | PathLike[str] | bool, default False
-        Write each row's nearest pick as CSV; for dedup, each dropped row's.
+        Write each row's nearest pick as CSV, and give the result its weights.
     assign_details : bool, default False
         Add each row's distance to its exemplar, and both their ids, to --assign.
     quiet : bool, default True
@@ -616,19 +623,22 @@ class SubsetSelector(selector.SubsetSelector):
             How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25%
             gives nested selections.
         capacity : int | None, default None
-            Items per machine.
+            The most rows that one machine holds.  [default: for tree about √(nk) and at least
+            4096, as far as --memory allows; the other methods choose their own]
         seed : int, default 0
             Seed of the partitions and samples.
         normalize : str, default 'none'
-            rows: zero mean and unit norm. columns: z-scores.
+            Give each row zero mean and unit norm, or turn the columns into z-scores.
         eval_sample : int | str | None, default None
-            Rows on which the objective is evaluated.  [default: 10000, or 20 for each pick]
+            The rows on which the objective is evaluated.  [default: for tree 10000, or more if
+            n or k is large]
         algorithm : str, default 'auto'
-            auto, which is local for large k and otherwise tree; local, tree, greedi,
-            randgreedi, coreset, greedy-scaling, threshold-mr, dthresh-greedy, greedy, random;
-            farthest-first for k-center, matching for energy, independent-set for dedup.
+            local, tree, greedi, randgreedi, coreset, greedy-scaling, threshold-mr, dthresh-
+            greedy, greedy, random. auto takes local for large k and otherwise tree, but
+            farthest-first for k-center, matching for energy, and independent-set for dedup.
         stratify : Any, default None
-            Select within each class of this column, in proportion; in Python, also an array.
+            Select within each class of this column, in proportion to its size. It may also be
+            an array.
         initial : Any, default None
             Rows already chosen: a result, or row numbers or ids, one a line. May be repeated.
         represent : Any, default None
@@ -650,7 +660,7 @@ class SubsetSelector(selector.SubsetSelector):
         phantom : str, default 'origin'
             exemplar: its extra point is the origin, as in the paper, or too far to matter.
         bandwidth : float | str, default 'auto'
-            Kernel width; auto is the median distance.
+            The Gaussian or Matérn kernel's width; auto is the median distance in a sample.
         noise : float, default 1.0
             logdet: the noise's standard deviation.
         kernel : str, default 'gaussian'
@@ -674,10 +684,10 @@ class SubsetSelector(selector.SubsetSelector):
         element_weights : Any, default None
             Both coverages: lines of 'element weight'; others weigh 1.
         probability : float | None, default None
-            influence: the chance that an edge passes it on; by default its weight, or 1/in-
-            degree.
+            influence: the chance that an edge passes the cascade on.  [default: its weight, or
+            else 1/in-degree]
         score_column : Any, default None
-            Each row's score, of which more is better; in Python, also an array.
+            The column of each row's score, of which more is better. It may also be an array.
         score_share : float | None, default None
             Trade the objective for --score-column: 0 is the objective alone, and 1 the top
             scores.
@@ -687,11 +697,11 @@ class SubsetSelector(selector.SubsetSelector):
         approximate : bool, default False
             dedup: compare rows only within a few cuts by place, in linear time.
         cost_column : Any, default None
-            The column of each row's cost; in Python, also an array.
+            The column of each row's cost. It may also be an array.
         budget : float | None, default None
             The most the picks may cost.
         group_column : Any, default None
-            The column of each row's group; in Python, also an array.
+            The column of each row's group. It may also be an array.
         per_group : int | str | Mapping[Any, int] | None, default None
             The most picks per group: one limit, or cat=3,dog=5,*=1.
         constraint : Callable[[list[int]], bool] | None, default None
@@ -728,19 +738,19 @@ class SubsetSelector(selector.SubsetSelector):
         na : str | float | Iterable[str | float] | None, default None
             More spellings of a missing value in text, such as -999,unknown.
         memory : int | str | None, default None
-            Peak memory per rank, such as 512M or 2G. The capacity follows.
+            Peak memory per rank, such as 512M.  [default: 2G]
         threads : int | None, default None
             Threads per rank.  [default: its share of the cores]
         scratch : str | PathLike[str] | None, default None
-            Folder for temporary files.  [default: TMPDIR, if on a disk]
+            Folder for temporary files.  [default: TMPDIR or /tmp, if on a disk]
         checkpoint : str | PathLike[str] | None, default None
             Save progress here, and resume from it.
         out : str | PathLike[str] | None, default None
             Write the result as JSON.
         save_rows : str | PathLike[str] | None, default None
-            Write the chosen rows themselves.
+            Write the chosen rows, in the format of the extension.
         assign : str | PathLike[str] | bool | None, default None
-            Write each row's nearest pick as CSV; for dedup, each dropped row's.
+            Write each row's nearest pick as CSV, and give the result its weights.
         assign_details : bool, default False
             Add each row's distance to its exemplar, and both their ids, to --assign.
         quiet : bool, default True

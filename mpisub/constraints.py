@@ -39,13 +39,9 @@ def _test(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class ConstraintOptions(Options):
-    cost_column: Any = option(
-        None, column_or_array, "C", "The column of each row's cost; in Python, also an array."
-    )
+    cost_column: Any = option(None, column_or_array, "C", "The column of each row's cost.")
     budget: float | None = option(None, real(closed=True), "B", "The most the picks may cost.")
-    group_column: Any = option(
-        None, column_or_array, "C", "The column of each row's group; in Python, also an array."
-    )
+    group_column: Any = option(None, column_or_array, "C", "The column of each row's group.")
     per_group: int | dict[str, int] | None = option(
         None, _group_limits, "N", "The most picks per group: one limit, or cat=3,dog=5,*=1."
     )

@@ -1,6 +1,6 @@
 """The options as keywords of Python: in signatures and docstrings, made from their one definition.
 
-``make docs`` writes the same into ``__init__.pyi``, for editors, and into ``docs/api.md``.
+``make docs`` writes the same into ``__init__.pyi``, for editors.
 """
 
 import inspect
@@ -11,7 +11,7 @@ from dataclasses import fields
 from inspect import Parameter
 from typing import Any, NamedTuple, TypeVar
 
-from mpisub.settings import GROUPS
+from mpisub.settings import COLUMN_OPTIONS, GROUPS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +28,8 @@ def _keyword(field: Any) -> Keyword:
     text = kind if isinstance(kind, str) else inspect.formatannotation(kind)
     text = re.sub(r"collections\.abc\.|typing\.|os\.| \| None", "", text)
     optional = field.default is None and text != "Any"
-    return Keyword(text + " | None" * optional, field.default, field.metadata["help"])
+    meaning = field.metadata["help"] + " It may also be an array." * (field.name in COLUMN_OPTIONS)
+    return Keyword(text + " | None" * optional, field.default, meaning)
 
 
 KEYWORDS = {each.name: _keyword(each) for group in GROUPS for each in fields(group)}

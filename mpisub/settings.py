@@ -97,33 +97,39 @@ class TaskOptions(Options):
         "How many rows to pick, or a share of them such as 10%. A list such as 1%,5%,25% gives "
         "nested selections.",
     )
-    capacity: int | None = option(None, integer(1), "MU", "Items per machine.")
+    capacity: int | None = option(
+        None,
+        integer(1),
+        "MU",
+        "The most rows that one machine holds.  [default: for tree about √(nk) and at least 4096, "
+        "as far as --memory allows; the other methods choose their own]",
+    )
     seed: int = option(0, integer(0), "N", "Seed of the partitions and samples.")
     normalize: str = option(
         "none",
         choice("none", "rows", "columns"),
         "none|rows|columns",
-        "rows: zero mean and unit norm. columns: z-scores.",
+        "Give each row zero mean and unit norm, or turn the columns into z-scores.",
     )
     eval_sample: int | str | None = option(
         None,
         word_or("all", integer(1)),
         "N|all",
-        "Rows on which the objective is evaluated.  "
-        f"[default: {DEFAULT_SAMPLE}, or {POINTS_PER_PICK} for each pick]",
+        "The rows on which the objective is evaluated.  "
+        f"[default: for tree {DEFAULT_SAMPLE}, or more if n or k is large]",
     )
     algorithm: str = option(
         "auto",
         choice("auto", *METHODS),
         "NAME",
-        f"auto, which is local for large k and otherwise tree; local, {', '.join(TABLE_1)}; "
-        "farthest-first for k-center, matching for energy, independent-set for dedup.",
+        f"local, {', '.join(TABLE_1)}. auto takes local for large k and otherwise tree, but "
+        "farthest-first for k-center, matching for energy, and independent-set for dedup.",
     )
     stratify: Any = option(
         None,
         column_or_array,
         "C",
-        "Select within each class of this column, in proportion; in Python, also an array.",
+        "Select within each class of this column, in proportion to its size.",
     )
     initial: Any = option(
         None,
@@ -138,8 +144,8 @@ class TaskOptions(Options):
         None,
         _weights,
         "C",
-        "How much each row counts as a point to be represented: a column, or results with "
-        "weights; in Python, also an array.",
+        "How much each row counts as a point to be represented: a column, or a result that has "
+        "weights.",
     )
     refine: bool = option(False, switch, "", "Improve the selection by swaps.")
     refine_passes: int = option(3, integer(1), "N", "The most passes that --refine makes.")
@@ -151,22 +157,24 @@ class RunOptions(Options):
     """How to run, and where to write."""
 
     memory: int | None = option(
-        None, size, "SIZE", "Peak memory per rank, such as 512M or 2G. The capacity follows."
+        None, size, "SIZE", "Peak memory per rank, such as 512M.  [default: 2G]"
     )
     threads: int | None = option(
         None, integer(1, 4096), "N", "Threads per rank.  [default: its share of the cores]"
     )
     scratch: str | None = option(
-        None, path, "DIR", "Folder for temporary files.  [default: TMPDIR, if on a disk]"
+        None, path, "DIR", "Folder for temporary files.  [default: TMPDIR or /tmp, if on a disk]"
     )
     checkpoint: str | None = option(None, path, "DIR", "Save progress here, and resume from it.")
     out: str | None = option(None, path, "FILE", "Write the result as JSON.")
-    save_rows: str | None = option(None, path, "FILE", "Write the chosen rows themselves.")
+    save_rows: str | None = option(
+        None, path, "FILE", "Write the chosen rows, in the format of the extension."
+    )
     assign: str | bool = option(
         False,
         _file_or_switch,
         "FILE",
-        "Write each row's nearest pick as CSV; for dedup, each dropped row's.",
+        "Write each row's nearest pick as CSV, and give the result its weights.",
     )
     assign_details: bool = option(
         False,
@@ -174,7 +182,7 @@ class RunOptions(Options):
         "",
         "Add each row's distance to its exemplar, and both their ids, to --assign.",
     )
-    quiet: bool = option(False, switch, "", "Print nothing but the result and errors.")
+    quiet: bool = option(False, switch, "", "Print only the result, notices and errors.")
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,10 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="mpisub")
 def mpisub() -> None:
-    """Pick the k most valuable of n items, in fixed memory, on one process or under mpirun."""
+    """Pick the k most valuable of n rows, in fixed memory, on one process or under mpirun.
+
+    Each command has its own --help, with examples.
+    """
 
 
 def main() -> None:

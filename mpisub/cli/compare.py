@@ -8,6 +8,7 @@ import click
 
 from mpisub import files
 from mpisub.cli.flags import flags_for
+from mpisub.cli.help import ByTopic
 from mpisub.cli.ranks import launched
 from mpisub.errors import InputError
 from mpisub.methods.registry import CENTRALIZED, METHODS, RANDOM, TABLE_1
@@ -25,14 +26,21 @@ def _listed(name: str, parse: Parser, text: str) -> list[Any]:
     return list(dict.fromkeys(checked(name, parse, each.strip()) for each in text.split(",")))
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    usual=("k", "objective", "out"),
+    examples=[
+        "mpisub compare points.npy -k 50 --out runs.csv",
+        "mpisub compare points.npy -k 50 --algorithms tree,random --capacities 100,400",
+    ],
+)
 @click.argument("data")
 @click.option(
     "--algorithms",
     metavar="LIST",
     help=f"Some of {', '.join(METHODS)}.  [default: those of the paper that serve the objective]",
 )
-@click.option("--capacities", metavar="LIST", help="Such as 100,400.  [default: 2k, 4k, 8k, …]")
+@click.option("--capacities", metavar="LIST", help="Such as 100,400.  [default: doubling from 2k]")
 @click.option("--seeds", metavar="N", default="3", help="How many, from --seed up.  [default: 3]")
 @click.option("--out", metavar="FILE", help="Write a line for each run, as CSV.")
 @flags_for(*GROUPS, omit=_PER_RUN + _OUTPUTS)
@@ -40,10 +48,11 @@ def compare(
     data: str, algorithms: str | None, capacities: str | None, seeds: str, out: str | None,
     **options: Any,
 ) -> None:  # fmt: skip
-    """Run algorithms side by side on DATA, and print what each loses to centralized greedy.
+    """Run algorithms side by side on DATA.
 
-    For k-center, the radii are compared with that of the exact traversal.
-    `mpisub plot` draws the file that --out writes. Start it with mpirun to use several ranks.
+    It prints how far each falls short of centralized greedy, or for k-center of the exact
+    traversal. `mpisub plot` draws the file that --out writes. Start it with mpirun to use several
+    ranks.
     """
 
     def save(trials: list[Trial]) -> None:

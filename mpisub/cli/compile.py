@@ -5,16 +5,23 @@ import warnings
 
 import click
 
+from mpisub.cli.help import ByTopic
 from mpisub.errors import InputError, Notice
 from mpisub.objectives.registry import REGISTRY
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    examples=[
+        "mpisub compile exemplar logdet",
+    ],
+)
 @click.argument("objectives", nargs=-1, type=click.Choice(list(REGISTRY)), metavar="[OBJECTIVE]...")
 def compile(objectives: tuple[str, ...]) -> None:
-    """Fill the kernel cache, so that first runs start at once. The default is every objective.
+    """Fill the kernel cache, so that first runs start at once.
 
-    Run it without a launcher, on the kind of processor that the runs will have.
+    The default is every objective. Run it without a launcher, on the kind of processor that the
+    runs will have.
     """
     from mpisub.job.hosts.precompile import precompile
     from mpisub.kernels.jit import cache_folder

@@ -9,6 +9,7 @@ import click
 
 from mpisub import files
 from mpisub.cli.flags import flags_for
+from mpisub.cli.help import ByTopic
 from mpisub.cli.ranks import launched
 from mpisub.data import ReadOptions, open_dataset
 from mpisub.data.wording import listing
@@ -18,7 +19,14 @@ if TYPE_CHECKING:
     from mpisub.data.reader import Team
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    usual=("id_column", "columns", "missing"),
+    examples=[
+        "mpisub convert table.csv.gz table.mpisub --id-column id",
+        "mpirun -n 8 mpisub convert shards table.mpisub",
+    ],
+)
 @click.argument("data")
 @click.argument("out")
 @flags_for(ReadOptions)

@@ -2,13 +2,20 @@
 
 import click
 
+from mpisub.cli.help import ByTopic
 from mpisub.cluster.world import ranks_of
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    examples=[
+        "mpisub doctor",
+        "srun --mpi=pmi2 -n 8 mpisub doctor",
+    ],
+)
 @click.option("--scratch", metavar="DIR", help="The folder to check.  [default: select's]")
 def doctor(scratch: str | None) -> int:
-    """Check MPI, the cores, the memory and the disks, and say how to mend them.
+    """Check MPI, the cores, the memory and the disks.
 
     Start it as you would start select. Without a launcher it tries mpirun itself. The exit status
     is not 0 if runs would fail.

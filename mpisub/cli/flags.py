@@ -17,15 +17,20 @@ def one_or_paths(_: Any, __: Any, values: Sequence[str]) -> str | list[Path] | N
     return [*map(Path, values)] if len(values) > 1 else next(iter(values), None)
 
 
-def flags_for(*groups: type[Options], omit: Collection[str] = ()) -> Callable[[Any], Any]:
-    """Decorate a command to receive each field as a keyword: its text, or None when not given."""
+def flags_for(
+    *groups: type[Options], omit: Collection[str] = (), **helps: str
+) -> Callable[[Any], Any]:
+    """Decorate a command to receive each field as a keyword: its text, or None when not given.
+
+    ``helps`` has the options that mean something narrower to this command.
+    """
 
     def decorate(command: Any) -> Any:
         for each in reversed([each for group in groups for each in fields(group)]):
-            metavar, text = each.metadata["metavar"], each.metadata["help"]
+            metavar, text = each.metadata["metavar"], helps.get(each.name, each.metadata["help"])
             if each.name in omit or metavar is None:
                 continue
-            if metavar and each.default is not None:
+            if metavar and each.default is not None and each.default is not False:
                 text += f"  [default: {each.default}]"
             kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
             if each.name in _REPEATED:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from mpisub.cli.flags import flags_for
+from mpisub.cli.help import ByTopic
 from mpisub.errors import InputError
 from mpisub.options import checked, integer
 from mpisub.plan.site import SITES
@@ -31,18 +32,27 @@ def _count(text: str) -> int:
     return int(integer(1, 10**15)(text))
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    usual=("k", "objective", "memory", "threads"),
+    examples=[
+        "mpisub plan points.npy -k 100",
+        "mpisub plan --n 1e9 --d 32 -k 10% --ranks 1000 --memory 7G",
+    ],
+)
 @click.argument("data", required=False)
 @click.option("--n", metavar="N", help="Rows, such as 1e9, if there is no DATA yet.")
 @click.option("--d", metavar="D", help="Columns, if there is no DATA yet.")
 @click.option("--dtype", type=click.Choice(_DTYPES), help="Their type.  [default: float32]")
-@click.option("--ranks", metavar="P", help="Ranks to plan for.  [default: the most that pay]")
+@click.option(
+    "--ranks", metavar="P", help="Ranks to plan for.  [default: as many as repay a doubling]"
+)
 @click.option("--threads", metavar="N", help="Threads per rank.  [default: 1]")
 @click.option("--like", metavar="RESULT", help="Take the kernel's speed from this smaller run.")
 @click.option(
     "--storage",
     type=click.Choice(list(SITES)),
-    help="Page cache, or a parallel file system.  [default: cached up to 8G]",
+    help="Assume the page cache, or a parallel file system.  [default: cached up to 8G]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the plan as JSON.")
 @flags_for(*GROUPS, omit=_NOT_PLANNED + _OUTPUTS)
@@ -50,9 +60,10 @@ def plan(
     data: str | None, n: str | None, d: str | None, dtype: str | None, ranks: str | None,
     like: str | None, storage: str | None, as_json: bool, **options: Any,
 ) -> None:  # fmt: skip
-    """Show the rounds, memory and time that select would take, and what to ask Slurm for.
+    """Predict a run's rounds, memory and time.
 
-    Give DATA, or --n and --d. It starts no MPI, so it is safe on a login node.
+    It also says what to ask Slurm for. Give DATA, or --n and --d. It starts no MPI, so it is safe
+    on a login node.
     """
     from mpisub.job.forecast import forecast
     from mpisub.job.workload import DataFacts, notices_of

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from mpisub import files
+from mpisub.cli.help import ByTopic
 from mpisub.errors import InputError
 from mpisub.report import figures
 from mpisub.report.console import Console
@@ -15,12 +16,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    examples=[
+        "mpisub plot result.json",
+        "mpisub plot runs.csv --out runs.pdf",
+    ],
+)
 @click.argument("file")
 @click.option("--out", metavar="IMAGE", help="A .png, .pdf or .svg.  [default: FILE's name, .png]")
 @click.option("--data", metavar="DATA", help="A result's data, if it is not where the run read it.")
 def plot(file: str, out: str | None, data: str | None) -> None:
-    """Draw FILE: the CSV of `mpisub compare`, or the result of `select` or `dedup`.
+    """Draw a result, or the CSV of `mpisub compare`.
 
     A comparison shows the ratio to centralized greedy at each capacity. A result shows its gains,
     its rounds, and its picks on a 2-D projection. That of dedup shows the share dropped by radius.

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from mpisub.cli.flags import flags_for
+from mpisub.cli.help import ByTopic
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.launcher import find_launcher, nearest_mpirun
 from mpisub.cluster.resources import resources_of
@@ -19,11 +20,23 @@ from mpisub.report.figures import new_figure
 from mpisub.settings import GROUPS, Settings
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    usual=("k", "objective", "threads", "out"),
+    examples=[
+        "mpisub scaling strong points.npy -k 50 --ranks 1,2,4",
+        "mpisub scaling weak --n 1000000 --d 32 -k 50",
+        "mpisub scaling strong --collect scaling",
+    ],
+)
 @click.argument("kind", type=click.Choice(["strong", "weak"]))
 @click.argument("data", nargs=-1)
-@click.option("--ranks", metavar="LIST", help="1,2,6, or 8..64 to double.  [default: ..cores]")
-@click.option("--repeats", metavar="N", default="3", help="Runs per point.  [default: 3]")
+@click.option(
+    "--ranks", metavar="LIST", help="Such as 1,2,6, or 8..64 to double them.  [default: 1..cores]"
+)
+@click.option(
+    "--repeats", metavar="N", default="3", help="Runs for each number of ranks.  [default: 3]"
+)
 @click.option("--launcher", metavar="COMMAND", help="Such as 'srun --mpi=pmi2'.  [default: mpirun]")
 @click.option("--n", metavar="N", help="Rows to generate, or to take from DATA; if weak, per rank.")
 @click.option("--d", metavar="D", help="Columns to generate.")
@@ -37,7 +50,7 @@ def scaling(
     kind: str, data: tuple[str, ...], ranks: str | None, repeats: str, launcher: str | None,
     n: str | None, d: str | None, collect: bool, out: str, **options: Any,
 ) -> None:  # fmt: skip
-    """Time select on more and more ranks, and write a CSV file and plots.
+    """Time select on more and more ranks, and plot the times.
 
     strong keeps the data. weak grows it with the ranks: a sample of DATA, or the files that DATA
     names with {ranks} in it. Without DATA, --n and --d generate rows. Start it without mpirun.

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from mpisub.cli.flags import flags_for, one_or_paths
+from mpisub.cli.help import ByTopic
 from mpisub.cli.ranks import launched
 from mpisub.report.console import Console
 from mpisub.report.tables import certificate
@@ -14,7 +15,14 @@ _LOSSES = ("loss", "random_loss", "loss_bound", "radius")
 _DISTANCES = ("energy_distance", "energy_distance_error", "random_energy_distance")
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    usual=("certify", "objective", "id_column", "out"),
+    examples=[
+        "mpisub score points.npy result.json --certify",
+        "mpisub score points.npy rows.txt --objective energy",
+    ],
+)
 @click.argument("data")
 @click.argument("result", nargs=-1, required=True, callback=one_or_paths)
 @flags_for(*GROUPS, omit=SEARCH_OPTIONS)

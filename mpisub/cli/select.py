@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from mpisub.cli.flags import flags_for
+from mpisub.cli.help import ByTopic
 from mpisub.cli.ranks import launched
 from mpisub.cluster.launcher import SRUN, find_launcher
 from mpisub.data import ReadOnce
@@ -16,7 +17,15 @@ from mpisub.report.tables import write_picks
 from mpisub.settings import GROUPS
 
 
-@click.command()
+@click.command(
+    cls=ByTopic,
+    usual=("k", "objective", "save_rows", "out", "id_column", "memory"),
+    examples=[
+        "mpisub select shards -k 10% --objective energy --save-rows train.parquet",
+        "mpisub select points.npy -k 30 --refine --certify --out result.json",
+        "mpirun -n 8 mpisub select points.npy -k 100 --memory 1G --checkpoint saved",
+    ],
+)
 @click.argument("data", type=ReadOnce)
 @flags_for(*GROUPS)
 def select(data: str, **options: Any) -> None:

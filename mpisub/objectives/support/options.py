@@ -22,7 +22,10 @@ class ObjectiveOptions(Options):
         "exemplar: its extra point is the origin, as in the paper, or too far to matter.",
     )
     bandwidth: float | str = option(
-        "auto", word_or("auto", real()), "H|auto", "Kernel width; auto is the median distance."
+        "auto",
+        word_or("auto", real()),
+        "H|auto",
+        "The Gaussian or Matérn kernel's width; auto is the median distance in a sample.",
     )
     noise: float = option(1.0, real(), "SIGMA", "logdet: the noise's standard deviation.")
     kernel: str = option(
@@ -69,13 +72,14 @@ class ObjectiveOptions(Options):
         None,
         real(0, 1, closed=True),
         "P",
-        "influence: the chance that an edge passes it on; by default its weight, or 1/in-degree.",
+        "influence: the chance that an edge passes the cascade on.  "
+        "[default: its weight, or else 1/in-degree]",
     )
     score_column: Any = option(
         None,
         column_or_array,
         "C",
-        "Each row's score, of which more is better; in Python, also an array.",
+        "The column of each row's score, of which more is better.",
     )
     score_share: float | None = option(
         None,
