@@ -41,9 +41,12 @@ elif ((${SLURM_MEM_PER_NODE:-0})); then
     allocation+=(--memory "$((SLURM_MEM_PER_NODE / (fullest < tasks ? fullest : tasks)))M")
 fi
 
-# study strong|weak FOLDER ARGUMENTS...: measure 1, 2, 4, ... ranks, up to the whole allocation.
+# study strong|weak FOLDER ARGUMENTS...: double the ranks, up to the whole allocation.
 study() {
-    mpisub scaling "$1" --out "$2" --launcher "${launch[*]}" --ranks "..$tasks" \
+    local fewest=1
+    # Data that suits a thousand ranks would keep one busy for hours, while all the others wait.
+    while [[ $1 == strong ]] && ((32 * fewest <= tasks)); do fewest=$((2 * fewest)); done
+    mpisub scaling "$1" --out "$2" --launcher "${launch[*]}" --ranks "$fewest..$tasks" \
         "${allocation[@]}" "${@:3}"
 }
 

@@ -1,9 +1,10 @@
 #!/bin/bash
-# A strong-scaling study: the same data on 1, 2, 4, ... ranks, up to the whole allocation.
+# A strong-scaling study: the same data on twice as many ranks each time, from about a sixteenth
+# of the allocation up to all of it.
 #
 #   sbatch --ntasks=64 slurm/strong.sbatch FOLDER DATA -k 100 [options of mpisub scaling]
 #
-# FOLDER gets strong.csv, strong.png, and each run's result file. --ranks 8..64 starts at 8.
+# FOLDER gets strong.csv, strong.png, and each run's result file. --ranks 1..64 starts at 1.
 #
 #SBATCH --job-name=mpisub-strong
 #SBATCH --time=02:00:00
