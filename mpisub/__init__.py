@@ -18,7 +18,7 @@ from typing import Any
 
 from mpisub import errors as errors
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "InputError": "errors",
