@@ -2,6 +2,9 @@
 
 On a version of Numba with which they are not tested, its usual ways are taken, which give the
 same results. `mpisub doctor` says so.
+
+One shortcut keeps a callee from being optimized once for each level of its callers. The other loads
+a cached kernel without importing the compiler, which saves time and memory in every process.
 """
 
 from functools import partial

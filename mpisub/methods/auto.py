@@ -21,7 +21,7 @@ from mpisub.plan.task import Task
 from mpisub.report.forecast import duration
 from mpisub.settings import DEFAULT_SAMPLE, Settings
 
-LEAST_LOCAL_K = 256  # from here on, TREE's loss is clearly above local's; see docs/large-k.md
+LEAST_LOCAL_K = 256  # from here on, TREE's loss is above local's; see docs/performance.md
 FOR_LARGE_K = {"algorithm": "local"}
 
 

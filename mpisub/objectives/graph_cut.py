@@ -1,4 +1,8 @@
-"""Graph cut: similarity to all points, less the similarity among the picks."""
+"""Graph cut: similarity to all points, less the similarity among the picks.
+
+Let g_i be item i's mean similarity to the points. When those are only a sample, s_ij among the
+picks is capped at min(g_i, g_j)/2λ, which keeps f monotone for λ ≤ ½.
+"""
 
 import zlib
 from dataclasses import replace

@@ -3,6 +3,10 @@
 A reverse-reachable set holds the nodes that reach one random node in one random cascade. S meets
 such a set with probability f(S)/n, so over a sample of them f is a coverage function. Only
 `prepare` holds the graph; machines get the index from nodes to sets.
+
+Together the sets may hold R = max(2²³, 8n, 16N) nodes, where N is --eval-sample. A run is refused
+if fewer than N fit, or by default fewer than 1,000. Every rank's index takes 8 bytes a node and at
+most 4R bytes, and twice that while it is sent.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,13 @@
-"""What an objective becomes beside the outside rows of ``--avoid`` and ``--query``."""
+"""What an objective becomes beside the outside rows of ``--avoid`` and ``--query``.
+
+Avoided rows P give the conditional gain f(S ∪ P) − f(P), and a query Q the mutual information
+I(S; Q) = f(S) + f(Q) − f(S ∪ Q). Both give I(S ∪ P; Q) − I(P; Q). A score term stays as it is.
+
+For facility location, I is the mean over the points w of min(max_{i∈S} s_iw, max_{q∈Q} s_qw). With
+--relevance η it is instead (Σ_{q∈Q} max_{i∈S} s_iq + η Σ_{i∈S} max_{q∈Q} s_iq) / |Q|. For graph cut
+it is (2λ/n) Σ s_iq, which does not reward diversity. Where I may not be submodular, a gain can
+grow, so each machine evaluates every gain at every step.
+"""
 
 from collections.abc import Iterator
 

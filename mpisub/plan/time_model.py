@@ -2,6 +2,11 @@
 
 `rates` holds the processor's seconds per unit of work, and `site` what is assumed of the network
 and the disks.
+
+The phases are the start, without a first compile; the passes that read; the shuffle; the busiest
+rank's kernels; each wave's collectives; what rank 0 does alone; and scoring on all rows. The rates
+are a non-negative least-squares fit to runs on generated data. How many gains lazy greedy computes
+depends on the data, so some predictions are marked as rough.
 """
 
 from __future__ import annotations

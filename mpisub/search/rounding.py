@@ -1,4 +1,25 @@
-"""How far the float32 kernels can be from float64, for proofs. docs/guarantees.md derives it."""
+"""How far the float32 kernels can be from float64, for proofs.
+
+Let u = 2⁻²⁴ and γ = (d + 8) u, and measure rows from the sample's centre. These are the allowances
+for the benefit b of an item x to a point w:
+
+distance    x·w − ‖x‖²/2 − ‖w‖²/2 is off by at most γ (‖x‖ + ‖w‖)²/2. Since ‖x‖ ≤ ‖w‖ + ‖x − w‖,
+            that is at most γ (4‖w‖² + 2|b|), whichever the item. Where the kernel subtracts first,
+            it is 2⁻³⁴‖w‖² + (2⁻¹² + 2γ) |b|.
+sparse      Products are in float64: 2⁻⁵⁰ (m + 8) ‖w‖², for points of up to m entries.
+gaussian    The same error, in the exponent.
+cosine      γ, for rows of length 1.
+dot         γ ‖x‖ ‖w‖, which is added to the item's score.
+
+A point uses only one item, so its own error goes into a plane's constant once. Float32 sums are
+raised by 32u, and the whole bound by 10⁻¹⁰ for float64.
+
+The general bound allows about 4u for each pick, and 2u for each term of a float32 sum, of a row's
+gain on the empty set. So the gains of a user's objective are taken to be right to about 10⁻⁵.
+
+Logdet is bounded in float64. With kernel values right to δ = 2⁻³⁸, a variance v is raised to
+(v + 2δ G_ii)/(1 − 2δ tr B). Coverage, influence and the tangents are in float64 too.
+"""
 
 from collections.abc import Iterator
 from typing import Any

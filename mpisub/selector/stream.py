@@ -2,6 +2,12 @@
 
 Rows wait in a buffer of one machine's capacity. When it is full, only greedy's picks survive, and
 they meet the next rows. A reservoir of the whole stream is the evaluation sample.
+
+Twice k rows survive, or more for an objective with a sample and for k-center, but at most half of
+the buffer unless k is more. Rows are kept as they came, and each run normalizes them with the
+moments of all rows so far. Those move, so rows can be forgotten before their worth shows. To make
+up for that, exemplar and facility location at small k are refined once rows have been forgotten.
+TREE's proof needs random parts, so from then on there is no guarantee.
 """
 
 from __future__ import annotations

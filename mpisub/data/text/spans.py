@@ -3,6 +3,8 @@
 Each rank scans its range for line ends, from a guess at where its first record starts. The rank
 before it finds out where that truly is. The guess is wrong if it lies within quotes, and then the
 rank scans again. So all come to know their first records and lines before anything is parsed.
+
+Counting quotes alone would be misled by a quote inside a bare cell or a comment.
 """
 
 import codecs

@@ -1,4 +1,9 @@
-"""A vector that is written in one cell, as libraries and databases print it."""
+"""A vector that is written in one cell, as libraries and databases print it.
+
+It may be in brackets, braces or bare, have commas or spaces, and be wrapped over lines. Fewer than
+five bare whole numbers, as in a telephone number, count as a vector only if the column is named or
+there is no other.
+"""
 
 import math
 import re

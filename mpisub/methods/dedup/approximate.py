@@ -2,6 +2,8 @@
 
 A pair that every cut parts is missed. But a row is dropped only for one that stays, and that lies
 within the radius.
+
+It makes three cuts, and up to five more while each adds 3% to the dropped rows.
 """
 
 from __future__ import annotations

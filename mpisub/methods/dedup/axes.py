@@ -1,4 +1,8 @@
-"""The principal axes of a sample, and how many of them rule out pairs most quickly."""
+"""The principal axes of a sample, and how many of them rule out pairs most quickly.
+
+A projection onto orthogonal axes never lengthens a distance. So a pair that is too far apart on the
+first few is too far apart, and only the others are measured in full.
+"""
 
 import math
 import time

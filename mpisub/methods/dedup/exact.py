@@ -2,6 +2,8 @@
 
 The ranks take turns to own a block of rows. All look for its rows' near-duplicates, each among its
 own kept rows. The owner then applies the rule within the block, and holds on to what is kept.
+
+Rows are compared only with kept ones, so a tight group of any size costs linear time.
 """
 
 import time

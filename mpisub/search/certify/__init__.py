@@ -1,6 +1,20 @@
 """``--certify``: upper bounds on the optimum, one to a file. Only `passes` knows of ranks.
 
-docs/guarantees.md derives each of them.
+Each bound is a plane above f: a constant c and a score s_i for each row, such that for every set T
+
+    f(T) ≤ c + Σ_{i∈T} s_i,   and so   OPT ≤ c + the k largest s_i.
+
+A plane has multipliers, and any choice of them is valid, so a poor search makes the bound loose but
+never wrong. A sum of objectives gets the sum of its terms' planes. These modules derive them:
+
+    lagrangian   exemplar, facility location, coverage and influence
+    concave      logdet
+    tangents     feature-based
+    prefixes     any monotone submodular f
+    feasible     what replaces the k largest scores under a constraint
+
+`mpisub.search.rounding` has the allowances for float32, and `mpisub.methods.local.certify` the
+bound of selection by locality.
 """
 
 from dataclasses import replace

@@ -2,6 +2,14 @@
 
 With G = K/σ², D = diag(√w) and B = I + D G_PP D on a pool P, the tangent plane at w has the
 constant ½ (log det B + tr B⁻¹ − |P|) and the scores ½ v_i, where v_i = G_ii − G_iP D B⁻¹ D G_Pi.
+
+To see this, write G = ΦᵀΦ, so that f(T) = ½ log det(I + Σ_{i∈T} φ_i φ_iᵀ). Log det lies below its
+tangent at any M ≻ 0: log det X ≤ log det M + tr M⁻¹(X − M). Take M = I + Σ_{i∈P} w_i φ_i φ_iᵀ, and
+apply Woodbury's identity.
+
+Initial rows join P with weight 1. Their scores are added to the constant, and their value is
+subtracted. The bound is loose where rows hardly overlap or σ is small, so it is mixed with that of
+`prefixes`.
 """
 
 from collections.abc import Iterator

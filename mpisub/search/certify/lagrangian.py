@@ -1,6 +1,16 @@
 """The bound for exemplar, facility location, coverage and influence.
 
 For any multipliers λ, the most that T gives a point w is at most λ_w + Σ_{i∈T} (b_iw − λ_w)⁺.
+
+Here f(T) = Σ_w max(0, max_{i∈T} b_iw) and λ ≥ 0, so summing over the points gives the plane
+
+    c = Σ_w λ_w,   s_i = Σ_w (b_iw − λ_w)⁺.
+
+The best λ gives the optimum of the linear relaxation. With initial rows, λ_w is at least their
+benefit to w, and c counts only the excess. A point's weight multiplies its benefits.
+
+The same bound limits exemplar's loss from below. Rows outside the evaluation sample then count with
+a loss of 0, and a phantom at the origin lowers it further.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 The sets A are a few prefixes of the selection. A mixture of their planes is often much lower than
 any one of them.
+
+The inequality is f(T) ≤ f(A ∪ T), by monotonicity, and then submodularity.
 """
 
 from functools import cached_property

@@ -1,4 +1,11 @@
-"""The bound for feature-based: each column's curve φ lies below its tangent at any total t > 0."""
+"""The bound for feature-based: each column's curve φ lies below its tangent at any total t > 0.
+
+So f(T) = Σ_j φ(Σ_{i∈T} x_ij) lies below the plane
+
+    c = Σ_j (φ(t_j) − t_j φ′(t_j)),   s_i = Σ_j φ′(t_j) x_ij.
+
+That is loose for sparse rows, so it is mixed with the bound of `prefixes`.
+"""
 
 from typing import Any, cast
 

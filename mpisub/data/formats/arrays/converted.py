@@ -1,6 +1,32 @@
 """What ``mpisub convert`` writes: a table's matrices as .npy members of an uncompressed zip file.
 
-Users keep these files, so version 1 must stay readable. docs/input.md describes it.
+Users keep these files, so version 1 must stay readable. These are its members:
+
+mpisub.json            The description. It is always the first member.
+numbers.npy            For dense data, all columns that are not text, in order.
+sparse_starts.npy, sparse_columns.npy, sparse_values.npy
+                       For sparse data, CSR rows with sorted, distinct columns. Without the last
+                       member, every value is 1.
+text_starts.npy, text_bytes.npy
+                       The cells of the text columns, row by row, in UTF-8.
+label_starts.npy, label_bytes.npy
+                       The names of the tokens or nodes, stored in the same way.
+row_numbers.npy        The original row numbers, if rows were dropped.
+
+The description has these keys:
+
+version                1
+kind                   table, sets or graph
+weighted, finite       Whether a graph came with weights, and whether every number is finite.
+sparse                 Null for dense data. Otherwise width, longest_row, and base, which is the
+                       stored number of column 0.
+columns.count          The number of columns.
+columns.texts          The columns that are held as text.
+columns.names, columns.lists, columns.unused
+                       Lists of [column, value]: its name, the length of its lists, and the reason
+                       why it is no feature.
+columns.id, columns.features
+                       The defaults of --id-column and --columns.
 """
 
 import json
