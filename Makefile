@@ -26,6 +26,7 @@ check: lint
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/recipes.py
 
 test: $(READY)
 	$(BIN)/python $(PYTEST) -m 'not slurm'

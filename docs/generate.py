@@ -1,12 +1,22 @@
-"""Write docs/api.md and mpisub/__init__.pyi from the public names' signatures and docstrings."""
+"""Write mpisub/__init__.pyi and the manual's generated sections, from what the code declares."""
 
 import inspect
 import re
 import textwrap
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
+import click
+
 import mpisub
+from mpisub.cli import COMMANDS
+from mpisub.cli import mpisub as commands
+from mpisub.job.checks import check_settings
 from mpisub.keywords import KEYWORDS
+from mpisub.methods.registry import METHODS
+from mpisub.objectives import build_objective
+from mpisub.settings import METHOD_OPTIONS, Settings
 
 ROOT = Path(__file__).resolve().parents[1]
 ORDER = "select dedup score SubsetSelector Result check_objective is_root InputError MpisubError"
@@ -32,13 +42,9 @@ __version__: str
 '''
 
 
-def declaration(name: str, function: object, short: bool = False) -> str:
-    """The function's ``def``. A short one has ``**options`` for the keywords that are options."""
+def declaration(name: str, function: object) -> str:
     signature, lines = inspect.signature(function), []
     for each in signature.parameters.values():
-        if short and each.kind == each.KEYWORD_ONLY and each.name in KEYWORDS:
-            lines.append("**options")
-            break
         if each.kind == each.KEYWORD_ONLY and "*" not in lines:
             lines.append("*")
         kind = each.annotation
@@ -64,50 +70,150 @@ def stub() -> str:
     return "\n".join([STUB, *functions, selector])
 
 
-def prose(thing: object) -> str:
-    text = (inspect.getdoc(thing) or "").partition("\n\nOther Parameters")[0].replace("``", "`")
-    text, _, attributes = text.partition("\n\nAttributes\n----------\n")
-    pairs = re.findall(r"^(\S.*)\n((?:    .*\n?)+)", attributes, re.M)
-    rows = [f"| `{name}` | {' '.join(meaning.split())} |" for name, meaning in pairs]
-    return (
-        "\n".join([text, "", "| Attribute | Meaning |", "| --- | --- |", *rows]) if rows else text
+# The rows of the table of methods, each with keywords that ask for it.
+ASKED = {
+    "`-k`": {"k": 5},
+    "`--capacity`": {"capacity": 100},
+    "`--stratify`": {"stratify": "c"},
+    "`--score-column`": {"score_column": "c"},
+    "`--weight-column`": {"sample_weight": "c"},
+    "`--initial`": {"initial": "file"},
+    "`--avoid`": {"avoid": "file"},
+    "`--query`": {"query": "file"},
+    "`--represent`": {"represent": "file"},
+    "`--budget`": {"cost_column": "c", "budget": 1},
+    "`--per-group`": {"group_column": "c", "per_group": 1},
+    "`constraint=`": {"constraint": bool},
+    "`--eval-sample N`": {"eval_sample": 100},
+    "`--eval-sample all`": {"eval_sample": "all"},
+    "`--optimizer`": {"optimizer": "threshold"},
+    "`--refine`": {"refine": True},
+    "`--certify`": {"certify": True},
+}
+
+
+def table(header: list[str], rows: Iterable[Iterable[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    cells = ([cell.replace("|", "\\|") for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |".replace("  ", " ") for line in cells)
+
+
+def listing(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def takes(method: str, keywords: dict) -> bool:
+    """By the checks that a run makes."""
+    objective = METHODS[method].objective or "exemplar"
+    if objective == "dedup":
+        keywords = keywords | {"radius": 1}
+    elif "score_column" in keywords:
+        keywords = keywords | {"score_share": 0.5}
+    try:
+        settings = Settings.from_keywords(algorithm=method, objective=objective, **keywords)
+        check_settings(settings, build_objective(settings.objective))
+    except mpisub.InputError:
+        return False
+    return True
+
+
+def methods() -> str:
+    """Methods that take the same options share a column."""
+    assert {name for keywords in ASKED.values() for name in keywords} >= METHOD_OPTIONS
+    columns: dict[tuple[str, ...], list[str]] = {}
+    for method in sorted(METHODS, key=lambda name: name != "tree"):
+        cells = tuple("yes" * takes(method, keywords) for keywords in ASKED.values())
+        columns.setdefault(cells, []).append(f"`{METHODS[method].objective or method}`")
+    header = ["Option", *(names[0] for names in columns.values())]
+    alike = [
+        f"The column of {first} also stands for {listing(others)}."
+        for first, *others in columns.values()
+        if others
+    ]
+    return table(header, zip(ASKED, *columns, strict=True)) + "\n\n" + "\n".join(alike)
+
+
+def sections_of(name: str) -> dict[str, list[tuple[str, str]]]:
+    command = commands.get_command(None, name)
+    return command.sections(click.Context(command, help_option_names=[]))
+
+
+def listed(records: Iterable[tuple[str, str]]) -> str:
+    """Options as a list, from the texts of --help."""
+    lines = []
+    for spelling, meaning in records:
+        meaning = re.sub(r" +\[default: (.*)\]", r" Default: \1.", meaning).replace("*", "\\*")
+        meaning = re.sub(r"--[a-z-]+(?![a-z=-])", r"`\g<0>`", meaning)
+        lines.append(f"- `{spelling}`: {meaning}")
+    return "\n".join(lines)
+
+
+def options() -> str:
+    sections = sections_of("select").items()
+    return "\n\n".join(f"### {heading}\n\n{listed(records)}" for heading, records in sections)
+
+
+def other_options() -> str:
+    def records_of(name: str) -> dict[str, tuple[str, str]]:
+        return {each[0].split()[0]: each for part in sections_of(name).values() for each in part}
+
+    shared, parts = records_of("select"), []
+    for name in COMMANDS:
+        if own := [record for flag, record in records_of(name).items() if flag not in shared]:
+            parts.append(f"### `mpisub {name}`\n\n{listed(own)}")
+    return "\n\n".join(parts)
+
+
+def summary(name: str, thing: object) -> str:
+    """A line of a list: the call, and the docstring's first paragraph."""
+    if inspect.isroutine(thing) or name == "SubsetSelector":
+        parameters = inspect.signature(thing).parameters.values()
+        words = [
+            "**options"
+            if each.kind == each.VAR_KEYWORD
+            or (each.kind == each.KEYWORD_ONLY and each.name in KEYWORDS)
+            else each.name + f"={each.default!r}" * (each.default is not each.empty)
+            for each in parameters
+            if each.name != "self"
+        ]
+        name += f"({', '.join(dict.fromkeys(words))})"
+    paragraph = (inspect.getdoc(thing) or "").partition("\n\n")[0].replace("``", "`")
+    return f"- `{name}`: {' '.join(paragraph.split())}"
+
+
+def names() -> str:
+    assert sorted(ORDER.split()) == sorted(mpisub.__all__)
+    return "\n".join(summary(name, getattr(mpisub, name)) for name in ORDER.split())
+
+
+def estimator() -> str:
+    selector = mpisub.SubsetSelector
+    public = [name for name in vars(selector) if not re.match("_|[gs]et_params", name)]
+    members = {name: getattr(selector, name) for name in public}
+    return "\n".join(summary(*pair) for pair in members.items() if inspect.isroutine(pair[1]))
+
+
+SECTIONS = {
+    "methods": methods,
+    "options": options,
+    "other options": other_options,
+    "names": names,
+    "estimator": estimator,
+}
+
+
+def filled(page: Path) -> str:
+    """The page, with each section between its two marks written afresh."""
+    return re.sub(
+        r"(<!-- generated: ([a-z ]+) -->\n).*?(<!-- end -->)",
+        lambda found: f"{found[1]}\n{SECTIONS[found[2]]()}\n\n{found[3]}",
+        page.read_text(encoding="utf-8"),
+        flags=re.S,
     )
 
 
-def entry(name: str, function: object) -> list[str]:
-    return [f"```py\n{declaration(name, function, short=True)}\n```", prose(function)]
-
-
-def reference() -> str:
-    parts = [
-        f"<!-- {MADE} -->",
-        "# Python reference",
-        "These names are the whole public interface, and the modules inside the package are not "
-        "part of it.\n`**options` stands for [the keywords](#keywords) at the end of this page.",
-    ]
-    assert sorted(ORDER.split()) == sorted(mpisub.__all__)
-    for name in ORDER.split():
-        thing = getattr(mpisub, name)
-        parts.append(f"## {name}")
-        if not inspect.isclass(thing):
-            parts += entry(name, thing)
-            continue
-        parts.append(prose(thing))
-        for method in vars(thing):
-            function = getattr(thing, method)
-            shown = not method.startswith("_") or hasattr(function, "__signature__")
-            if shown and inspect.isroutine(function) and method != "__class__":
-                parts += entry(method, function)
-    rows = [
-        "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
-        for name, (kind, default, meaning) in KEYWORDS.items()
-        for cells in [(f"`{name}`", f"`{kind}`", f"`{default!r}`", meaning.replace("*", "\\*"))]
-    ]
-    table = ["| Keyword | Type | Default | Meaning |", "| --- | --- | --- | --- |", *rows]
-    return "\n\n".join(filter(None, [*parts, "## Keywords", "\n".join(table)])) + "\n"
-
-
-FILES = {ROOT / "mpisub" / "__init__.pyi": stub, ROOT / "docs" / "api.md": reference}
+PAGES = [ROOT / "docs" / "options.md", ROOT / "docs" / "python.md"]
+FILES = {ROOT / "mpisub" / "__init__.pyi": stub} | {page: partial(filled, page) for page in PAGES}
 
 if __name__ == "__main__":
     for path, make in FILES.items():

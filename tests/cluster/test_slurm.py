@@ -6,7 +6,9 @@ are submitted at once, and each test looks at its own.
 
 import csv
 import json
+import os
 import pty
+import re
 import shlex
 import shutil
 import subprocess
@@ -20,12 +22,17 @@ import numpy as np
 import pytest
 from launch import mpisub, rows_in
 from private_slurm import missing_programs, private_slurm, until
+from recipes import PAGES, blocks_of, output_of
+
+from mpisub.studies.scaling import rank_counts
 
 pytestmark = pytest.mark.slurm
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "slurm"
 BIN = Path(sys.executable).parent
 OPTIONS = ["-k", 4, "--capacity", 100, "--objective", "gated:Gated"]
+
+RECIPES = [page for page in PAGES if blocks_of(page, "bash")]
 
 OPEN_MPI = {"MPI4PY_LIBMPI": "libmpi.so.40"}
 LAUNCHERS = {
@@ -152,8 +159,15 @@ def jobs(slurm, home, plain_rows, self_contained):
         log = home / f"{name}.log"
         return Job(sbatch.returncode, log.read_text() if log.exists() else complaints, home / name)
 
+    def follow(page):
+        """The manual's recipe, beside a copy of the scripts."""
+        folder = shutil.copytree(SCRIPTS, home / page.stem / "slurm").parent
+        for block in blocks_of(page, "sh|bash"):
+            output_of(block, folder, slurm.environment | {"SBATCH_WAIT": "1"})
+        return folder
+
     with ThreadPoolExecutor(32) as pool:
-        futures = {}
+        futures = {page: pool.submit(follow, page) for page in RECIPES}
 
         def submit(name, *args, **keywords):
             futures[name] = pool.submit(run, name, *args, **keywords)
@@ -331,3 +345,31 @@ def test_the_strong_study(jobs, plain_rows):
 def test_the_weak_study(jobs):
     points = jobs["weak"].result().points("weak")
     assert [(p["ranks"], p["n"]) for p in points] == [("1", "300"), ("2", "600")]
+
+
+@pytest.mark.parametrize("page", RECIPES, ids=lambda page: page.name)
+def test_the_manuals_jobs_run_as_written(jobs, page):
+    results = jobs[page].result() / "results"
+    result = json.loads((results / "result.json").read_text())
+    assert len(result["ranks"]) == 4
+    assert result["indices"] == rows_in((results / "picks.tsv").read_text())
+
+
+def test_a_strong_study_of_the_manuals_plan_is_predicted_to_end_in_time(tmp_path):
+    """Stand-ins for Slurm and mpisub show which ranks the script asks for."""
+    for name in ("scontrol", "srun", "mpisub"):
+        (tmp_path / name).write_text('#!/bin/sh\necho "$@"\n')
+        (tmp_path / name).chmod(0o755)
+    scripts = shutil.copytree(SCRIPTS, tmp_path / "slurm")
+    job = {"SLURM_JOB_ID": "1", "SLURM_NTASKS": "1000", "MPISUB_SLURM": str(scripts)}
+    asked = subprocess.check_output(
+        ["bash", scripts / "strong.sbatch", "study", "data.npy"],
+        env=job | {"PATH": f"{tmp_path}:{os.defpath}"},
+        text=True,
+    )
+    counts = rank_counts(re.search(r"--ranks (\S+)", asked)[1])
+    plan = mpisub("plan", "--n", 10**9, "--d", 32, "-k", 100, "--ranks", 1000, "--json").stdout
+    seconds = {each["ranks"]: each["seconds"] for each in json.loads(plan)["times"]}
+    hours = int(re.search(r"--time=(\d+):", (scripts / "strong.sbatch").read_text())[1])
+    assert len(counts) >= 5 and counts[-1] == 1000
+    assert 3 * sum(seconds[count] for count in counts) < 3600 * hours

@@ -1,56 +1,65 @@
-"""The docs' ``sh`` and ``python`` blocks run, in order, and their links, paths and options exist.
-
-A ``text`` block shows lines of the output of the block before it.
-``console`` blocks are not run here: they need a cluster, a checkout, or minutes.
-"""
+"""The manual's examples run, and its links, paths and options exist. See docs/recipes.py."""
 
 import os
 import re
 import runpy
-import subprocess
-import sys
-from pathlib import Path
+import shlex
 
 import click
-import numpy as np
 import pytest
 from launch import ENVIRONMENT
-from sklearn.datasets import load_digits
+from recipes import PAGES, ROOT, blocks_of, output_of, refreshed, steady
 
 from mpisub.cli import COMMANDS, mpisub
+from mpisub.keywords import KEYWORDS
+from mpisub.settings import Settings
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks_of(page):
-    """Each example's language, its code, and the output that is shown for it."""
-    example = r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
-    return re.findall(example, page.read_text(), re.M | re.S)
-
-
-def steady_lines(output):
-    """The lines without a round's seconds, and with fractions cut to five digits."""
-    output = re.sub(r" +\d+\.\d\d$", "", output, flags=re.M)
-    output = re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.5g}", output)
-    return {" ".join(line.split()) for line in output.splitlines()}
+MOST_WORDS = 22_000
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("page", [*filter(blocks_of, PAGES)], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
-    np.save(tmp_path / "digits.npy", load_digits().data)
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, code, shown in blocks_of(page):
-        if named := re.match(r"# (\w+\.py)\n", code):
-            (tmp_path / named[1]).write_text(code)
-        program = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
-        done = subprocess.run(
-            [*program, "-c", code], cwd=tmp_path, env=os.environ | ENVIRONMENT | path,
-            capture_output=True, text=True, timeout=300,
-        )  # fmt: skip
-        assert done.returncode == 0, code + done.stderr
-        assert steady_lines(shown) <= steady_lines(done.stderr + done.stdout), code
+    for block in blocks_of(page):
+        printed = output_of(block, tmp_path, os.environ | ENVIRONMENT).splitlines()
+        shown = {*map(steady, block.shown.splitlines())}
+        assert shown <= {*map(steady, printed)}, f"run `make docs` for\n{block.code}"
+
+
+def test_shown_output_follows_the_numbers_and_keeps_its_choice_of_lines():
+    shown = "value 2.5 from 10 rows\n\n   16  7.2 min  47%\ngone 1\n"
+    output = "note\nvalue 3.25 from 10 rows\n\n    4  18.9 min  72%\n   16  81.8 s  16%\n"
+    assert refreshed(shown, output) == "value 3.25 from 10 rows\n\n   16  81.8 s  16%\ngone 1\n"
+
+
+def check_command(line):
+    """Parse the line's mpisub command, or the one that its job script would run."""
+    line = re.sub(r"slurm/(strong|weak)\.sbatch \S+", r"mpisub scaling \1", line)
+    line = re.sub(r"slurm/\w+\.sbatch \S+", "mpisub select", line)
+    name, *words = shlex.split(line.partition("mpisub ")[2].partition(";")[0], comments=True)
+    given = mpisub.get_command(None, name).make_context(name, words).params
+    Settings.from_keywords(**{key: value for key, value in given.items() if key in KEYWORDS})
+
+
+def test_the_commands_that_are_not_run_have_valid_options():
+    code = "".join(block.code for page in PAGES for block in blocks_of(page, "console"))
+    lines = [line for line in code.splitlines() if re.search(r"mpisub |\.sbatch", line)]
+    lines += [each for name in COMMANDS for each in mpisub.get_command(None, name).examples]
+    assert len(lines) > 20
+    for line in lines:
+        check_command(line)
+    with pytest.raises(click.NoSuchOption):
+        check_command("sbatch slurm/weak.sbatch study --rows 5")
+
+
+def test_the_manual_is_short():
+    manual = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    assert sum(len(page.read_text().split()) for page in manual) <= MOST_WORDS
+
+
+def test_every_picture_is_shown_once():
+    shown = re.findall(r"img/([\w.]+)\)", "".join(page.read_text() for page in PAGES))
+    assert sorted(shown) == sorted(path.name for path in ROOT.glob("docs/img/*"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -73,6 +82,14 @@ def missing_paths(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_source_paths_exist(page):
     assert missing_paths(page.read_text()) == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = ("mpisub", "kernels", "benchmarks", "examples")
+    files = [file for folder in folders for file in ROOT.glob(f"{folder}/**/*.py")]
+    files += [ROOT / "Makefile", *ROOT.glob("slurm/*")]
+    named = {page for file in files for page in re.findall(r"docs/[\w-]+\.md", file.read_text())}
+    assert named and [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_a_moved_file_is_noticed():
