@@ -109,7 +109,7 @@ class LocalRounds(NamedTuple):
 
 
 def replay_local_rounds(
-    replay: Replay, k: int, draw: Callable[[], np.ndarray], most: int, least_fall: float
+    replay: Replay, k: int, draw: Callable[[], np.ndarray], most: int, refined: bool
 ) -> LocalRounds | None:
     """None if the journal has no whole round. ``draw`` gives the positions of a sample."""
     reports: list[dict[str, Any]] = []
@@ -137,7 +137,7 @@ def replay_local_rounds(
         sums, order = by_pick.sum(axis=1), np.argsort(picks)
         reports[-1]["best_value"] = float(sums[1]) / count
         loss, before = sums[0] / count, last.sums[0] / count
-        finished = turn == most or loss == 0 or loss >= before * (1 - least_fall)
+        finished = turn == most or loss == 0 or loss >= before * (1 - (1e-4 if refined else 5e-3))
         last = LocalRounds(
             finished, reports, picks[order], by_pick[1, order], sums, sample, sampled
         )

@@ -1,31 +1,39 @@
-"""The cost of each row of a part to each other, and the oracle that greedy sees of them.
+"""The cost of each row of a part to each other.
 
-``costs`` is float32[m, pitch]. The pitch is m rounded up to whole panels, or more.
+``costs`` is float32[m, pitch]. The pitch is m rounded up to whole panels, or more, and there is
+room for as many rows. Values beyond the m columns are finite, and mean nothing.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mpisub.kernels.greedy.keys import lowest_bit
-from mpisub.kernels.jit import allocating, inlined, kernel
-from mpisub.kernels.local.distances import LIMIT, panel_distances, squared_distance
+from mpisub.kernels.jit import inlined, kernel
+from mpisub.kernels.local.distances import LIMIT, squared_distance
+from mpisub.kernels.simd.bytes import byte_tile
 from mpisub.kernels.simd.elementary import exp
-from mpisub.kernels.simd.horizontal import at_least, gather
-from mpisub.kernels.simd.lanes import LANES, four, load, maximum, minimum, splat, sqrt, store, total
-from mpisub.kernels.simd.tile import PANEL
+from mpisub.kernels.simd.horizontal import at_least, mirror
+from mpisub.kernels.simd.lanes import LANES, any_positive, load, minimum, splat, sqrt, store
+from mpisub.kernels.simd.tile import HEIGHT, PANEL, six_from, tile, tile_values
 
 SQUARE, COSINE, GAUSSIAN, ROOT = range(4)
 """The cost of a squared distance D, in units of ``factor``: D, min(D, 1), 1 - exp(-D) or √D."""
 
 _CANCELLED = 2.0**-10  # a squared distance under this share of a squared norm has lost ten bits
 _BLURRED = 2.0**-32  # under this share, rounding the rows to float32 has done as much harm
+_FEWEST_STEPS = 512  # squared, and one more for each column. There, bytes usually err by 4%
+_MOST_MEASURED_AGAIN = 0.04  # of the pairs, for bytes to be faster than floats
+_BAND = 48  # rows: a whole number of tiles, and of the squares that are mirrored
+_TINY = np.float32(1e-37)
 
 
 @inlined
 def _precisely(points: np.ndarray, scale: float, items: np.ndarray, one: int, other: int) -> float:
+    if one == other or max(one, other) >= len(items):
+        return 0.0
     square = squared_distance(items, one, other)
-    if square >= -2 * _BLURRED * items[one, -1] or one == other:
+    if square >= -2 * _BLURRED * items[one, -1]:
         return square
     square = 0.0
     for at in range(points.shape[1]):
@@ -33,91 +41,84 @@ def _precisely(points: np.ndarray, scale: float, items: np.ndarray, one: int, ot
     return min(square, LIMIT**2)
 
 
-@allocating
+@inlined
+def _store_squares(halves: np.ndarray, line: int, unit: Any, costs: np.ndarray, at: int) -> Any:
+    """Of one line of a tile. Returns the least in each lane."""
+    least = splat(np.inf)
+    for lane in range(0, PANEL, LANES):
+        squares = load(halves, line * PANEL + lane) * unit
+        store(costs, at + lane, squares)
+        least = minimum(squares, least)
+    return least
+
+
+@inlined
+def _under(bound: Any, costs: np.ndarray, at: int) -> int:
+    """A bit for each of a panel's costs."""
+    lanes = 0
+    for lane in range(0, PANEL, LANES):
+        lanes |= at_least(bound - load(costs, at + lane), _TINY) << lane
+    return lanes
+
+
+@inlined
+def _curved(squares: Any, curve: int, factor: float) -> Any:
+    if curve == COSINE:
+        return minimum(squares * splat(factor), splat(1.0))
+    if curve == GAUSSIAN:
+        return splat(1.0) - exp(squares * splat(-factor))
+    return sqrt(squares)
+
+
+@kernel
 def fill_costs(
     points: np.ndarray,
     scale: float,
     items: np.ndarray,
+    left: np.ndarray,
     panels: np.ndarray,
+    step: float,
     curve: int,
     factor: float,
     costs: np.ndarray,
-) -> None:
-    """Compute the lower half, a panel's width at a time, and mirror it.
+) -> bool:
+    """Compute the lower half, a band of rows at a time, and mirror it.
 
-    ``items`` and ``panels`` both hold the ``points``, centred and multiplied by ``scale``.
+    ``items`` holds the ``points``, centred and multiplied by ``scale``. So do ``left`` and
+    ``panels``, the two sides of a tile: in floats if ``step`` is 0, and else in bytes that count
+    such steps. Pairs that are too near for their precision are measured again. If bytes leave so
+    many that floats would be faster, it gives up and returns False.
     """
     count, pitch = costs.shape
-    rows, flat, padded = np.arange(count), costs.reshape(-1), len(panels) * PANEL
-    for first in range(0, count, PANEL):
-        corner = flat[first * pitch + first :]
-        panel_distances(items, rows[first:], panels, first // PANEL, corner, pitch)
-        for row in range(first, count):
-            doubtful = np.float32(2 * _CANCELLED) * items[row, -1]  # the term is negative
-            for column in range(first, min(first + PANEL, count), LANES):
-                at = row * pitch + column
-                lanes = at_least(splat(0.0) - load(flat, at), doubtful)
+    halves, padded, d = tile_values(), len(panels) * PANEL, points.shape[1]
+    unit, allowed = splat(2 * step * step if step else -2.0), float(count)
+    too_near = np.float32((_FEWEST_STEPS + d) * step * step)
+    for top in range(0, padded, _BAND):
+        bottom = min(top + _BAND, padded)
+        for first in range(0, bottom, PANEL):
+            for row in range(top, bottom):
+                line, start = (row - top) % HEIGHT, row * pitch + first
+                if line == 0 and row < count:
+                    if step:
+                        byte_tile(left, six_from(row, count), panels, first // PANEL, halves)
+                    else:
+                        tile(left, six_from(row, count), panels, first // PANEL, None, halves)
+                least = _store_squares(halves, line, unit, costs, start)
+                term = items[np.uint64(min(row, count - 1)), d]
+                doubtful = splat(too_near if step else np.float32(-2 * _CANCELLED) * term)
+                lanes = _under(doubtful, costs, start) if any_positive(doubtful - least) else 0
                 while lanes:
-                    lane = lowest_bit(lanes)
+                    other = first + lowest_bit(lanes)
                     lanes &= lanes - 1
-                    other = min(column + lane, count - 1)
-                    flat[at + lane] = _precisely(points, scale, items, row, other)
-                if curve == COSINE:
-                    store(flat, at, minimum(load(flat, at) * splat(factor), splat(1.0)))
-                elif curve == GAUSSIAN:
-                    store(flat, at, splat(1.0) - exp(load(flat, at) * splat(-factor)))
-                elif curve == ROOT:
-                    store(flat, at, sqrt(load(flat, at)))
-        for row in range(first + PANEL, padded, LANES):
-            for column in range(first, first + PANEL, LANES):
-                gather(costs, rows, row, column, flat[column * pitch + row :], pitch)
-
-
-@kernel
-def medoid(costs: np.ndarray, bonuses: np.ndarray) -> int:
-    """The first of the rows whose costs, less their bonus, have the least sum."""
-    count, pitch = costs.shape
-    best, least, whole = 0, np.inf, count // LANES * LANES
-    for row in range(count):
-        sums = splat(0.0)
-        for column in range(0, whole, LANES):
-            sums = sums + load(costs, row * pitch + column)
-        cost = total(sums)
-        for column in range(whole, count):
-            cost += costs[row, column]
-        if cost - bonuses[row] < least:
-            best, least = row, cost - bonuses[row]
-    return best
-
-
-class CostOracle(NamedTuple):
-    """The fall in the sum of each row's cost to its nearest pick, plus the new pick's bonus."""
-
-    costs: np.ndarray
-    bonuses: np.ndarray
-    first: np.ndarray  # each row's cost at the start
-    nearest: np.ndarray  # float32, in whole panels: each row's cost so far, and then zeros
-    batch: int = 1
-
-    @kernel
-    def restart(self) -> None:
-        for row in range(len(self.costs)):
-            self.nearest[row] = self.first[row]
-
-    @kernel
-    def gains(self, items: np.ndarray, out: np.ndarray) -> None:
-        costs, nearest, zero = self.costs, self.nearest, splat(0.0)
-        for j in range(len(items)):
-            start = items[j] * costs.shape[1]
-            left = right = zero
-            for at in range(0, len(nearest), PANEL):
-                old, new = four(nearest, at), four(costs, start + at)
-                left = left + (maximum(old[0] - new[0], zero) + maximum(old[1] - new[1], zero))
-                right = right + (maximum(old[2] - new[2], zero) + maximum(old[3] - new[3], zero))
-            out[j] = total(left + right) + self.bonuses[items[j]]
-
-    @kernel
-    def take(self, item: int) -> None:
-        costs, nearest = self.costs, self.nearest
-        for at in range(0, len(nearest), LANES):
-            store(nearest, at, minimum(load(costs, item * costs.shape[1] + at), load(nearest, at)))
+                    costs[row, other] = _precisely(points, scale, items, row, other)
+                    allowed -= max(row, other) < count
+                if curve != SQUARE:
+                    for at in range(start, start + PANEL, LANES):
+                        store(costs, at, _curved(load(costs, at), curve, factor))
+            for column in range(first, min(first + PANEL, top), 4):
+                for row in range(top, bottom, LANES):
+                    mirror(costs, row, column)
+            allowed += _MOST_MEASURED_AGAIN * _BAND * PANEL
+            if step and allowed < 0:
+                return False
+    return True

@@ -43,11 +43,12 @@ def set_term(items: np.ndarray, item: int) -> None:
 
 @kernel
 def centre_rows(points: np.ndarray, centre: np.ndarray, scale: float, items: np.ndarray) -> None:
+    limit = np.float32(LIMIT)
     for item in range(len(points)):
         for at in range(len(centre)):
-            value = (points[item, at] - centre[at]) * scale
-            value = value if value < LIMIT else LIMIT
-            items[item, at] = value if value > -LIMIT else -LIMIT
+            value = np.float32((points[item, at] - centre[at]) * scale)
+            value = value if value < limit else limit
+            items[item, at] = value if value > -limit else -limit
         set_term(items, item)
 
 

@@ -1,122 +1,162 @@
-"""FasterPAM's eager swaps (Schubert and Rousseeuw, 2021), on the matrix of `costs`.
+"""Swaps of a medoid for another row, after FasterPAM (Schubert and Rousseeuw, 2021).
 
-A candidate matters only to the rows that are nearer to it than to their second medoid. Vector
-comparisons find those, so a candidate takes little more than one reading of its costs.
+Each row's costs to its nearest medoid and to its second show what a swap would change, for all
+medoids at once. One pass over the matrix finds that for every candidate. Those that promise to
+lower the sum are then tried eagerly, the best first.
+
+``costs``, ``weights`` and ``bonuses`` are as in `cost_oracle`. A medoid's bonus is taken off the
+sum, so one whose bonus is infinite stays.
 """
 
 import numpy as np
 
-from mpisub.kernels.greedy.keys import lowest_bit
-from mpisub.kernels.jit import allocating, inlined
-from mpisub.kernels.simd.horizontal import at_least
-from mpisub.kernels.simd.lanes import LANES, load
-from mpisub.kernels.simd.tile import PANEL
+from mpisub.kernels.jit import inlined, kernel
+from mpisub.kernels.simd.lanes import LANES, fma, load, minimum, splat, store, total
+from mpisub.kernels.simd.stack import on_stack
 
-_TINY = np.float32(1e-37)
+MOST_ROWS = 1280
+
 _LEAST_CHANGE = 1e-6  # of the sums that a change is the difference of
+_NO_MEDOID = np.float32(1e38)  # the cost without one
+
+_floats, _doubles = on_stack(np.float32, MOST_ROWS), on_stack(np.float64, MOST_ROWS)
+_indices = on_stack(np.int32, MOST_ROWS)
+
+_Served = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""Each row's nearest medoid and its second, as indices into the medoids, and their costs."""
 
 
 @inlined
-def _reached(costs: np.ndarray, candidate: int, second: np.ndarray, out: np.ndarray) -> int:
-    """List the rows whose cost to the candidate is under ``second``, and count them."""
-    count, start = 0, candidate * costs.shape[1]
-    for first in range(0, len(second), PANEL):
-        lanes = 0
-        for lane in range(0, PANEL, LANES):
-            gaps = load(second, first + lane) - load(costs, start + first + lane)
-            lanes |= at_least(gaps, _TINY) << lane
-        while lanes:
-            out[count] = first + lowest_bit(lanes)
-            lanes &= lanes - 1
-            count += 1
-    return count
+def _offer(served: _Served, row: int, medoid: np.int32, cost: float) -> None:
+    """It has no branch, so that a loop over the rows is vectorized."""
+    nearest, second, costs, second_costs = served
+    first, least, next_least = nearest[row], costs[row], second_costs[row]
+    runner_up = medoid if cost < next_least else second[row]
+    second[row] = first if cost < least else runner_up
+    nearest[row] = medoid if cost < least else first
+    higher = least if cost < least else cost
+    second_costs[row] = higher if higher < next_least else next_least
+    costs[row] = cost if cost < least else least
 
 
 @inlined
-def _offer(row: int, medoid: int, cost: float, which: np.ndarray, least: np.ndarray) -> None:
-    """Enter a medoid that is nearer to the row than its second."""
-    if cost < least[0, row]:
-        which[1, row], least[1, row] = which[0, row], least[0, row]
-        which[0, row], least[0, row] = medoid, cost
-    else:
-        which[1, row], least[1, row] = medoid, cost
-
-
-@inlined
-def _removal_losses(
-    which: np.ndarray,
-    least: np.ndarray,
-    medoids: np.ndarray,
+def _best_changes(
+    costs: np.ndarray,
+    weights: np.ndarray,
     bonuses: np.ndarray,
-    losses: np.ndarray,
-) -> int:
-    """What the removal of each medoid would cost. Returns the cheapest to remove."""
-    for medoid in range(len(losses)):
-        losses[medoid] = bonuses[medoids[medoid]]
-    for row in range(which.shape[1]):
-        losses[which[0, row]] += np.float64(least[1, row]) - least[0, row]
-    cheapest = 0
-    for medoid in range(len(losses)):
-        cheapest = medoid if losses[medoid] < losses[cheapest] else cheapest
-    return cheapest
-
-
-@allocating
-def sweep(
-    costs: np.ndarray, bonuses: np.ndarray, medoids: np.ndarray, above_all: float, symmetric: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Let each row in turn replace one of the ``medoids``, if that lowers the sum of the costs.
-
-    ``costs[i, w]`` is what row w pays for medoid i, and ``above_all`` exceeds every cost, or
-    else their sum at the start. A medoid's bonus is taken off the sum, so one whose bonus is
-    infinite stays. Returns each row's nearest medoid, as an index into ``medoids``, and its cost.
-    """
-    count = len(costs)
-    which = np.zeros((2, count), np.uint32)  # each row's nearest medoid and its second ...
-    least = np.zeros((2, -(-count // PANEL) * PANEL), np.float32)  # ... and their costs
-    second, reached = least[1], np.empty(count, np.uint32)
-    losses, changes = np.empty(len(medoids)), np.zeros(len(medoids))
-    is_medoid = np.zeros(count, np.bool_)
-    for row in range(count):
-        least[0, row] = least[1, row] = above_all
+    medoids: np.ndarray,
+    served: _Served,
+    changes: np.ndarray,
+) -> None:
+    """What each row's best swap adds to the sum. A row of the matrix serves as its column."""
+    count, pitch = costs.shape
+    nearest, _, least, next_least = served
+    gains, losses, first_row, next_row = _floats(), _floats(), _indices(), _indices()
+    for row in range(len(weights)):
+        gains[row], losses[row], changes[row], first_row[row] = 0, 0, np.inf, -1
+    for row in range(count):  # a linked list of each medoid's rows
+        next_row[row], first_row[nearest[row]] = first_row[nearest[row]], row
     for medoid in range(len(medoids)):
-        is_medoid[medoids[medoid]] = True
-        for j in range(_reached(costs, medoids[medoid], second, reached)):
-            _offer(reached[j], medoid, costs[medoids[medoid], reached[j]], which, least)
-    cheapest = _removal_losses(which, least, medoids, bonuses, losses)
+        row = first_row[medoid]
+        while row >= 0:
+            old, second, weight = splat(least[row]), splat(next_least[row]), splat(weights[row])
+            for at in range(0, len(weights), LANES):
+                without = minimum(load(costs, row * pitch + at), second)
+                beside = minimum(without, old)
+                store(gains, at, fma(old - beside, weight, load(gains, at)))
+                store(losses, at, fma(without - beside, weight, load(losses, at)))
+            row = next_row[row]
+        bonus = bonuses[medoids[medoid]]
+        for at in range(len(weights)):
+            loss = losses[at] + bonus
+            changes[at], losses[at] = loss if loss < changes[at] else changes[at], 0
+    for row in range(count):
+        changes[row] -= gains[row] + bonuses[row]
 
-    for candidate in range(count):
-        if is_medoid[candidate]:
-            continue
-        affected, gain = _reached(costs, candidate, second, reached), bonuses[candidate]
-        for j in range(affected):
-            row = reached[j]
-            cost, nearest = np.float64(costs[candidate, row]), np.float64(least[0, row])
-            gain += max(nearest - cost, 0.0)
-            changes[which[0, row]] += max(nearest, cost) - least[1, row]
-        out, loss = cheapest, losses[cheapest]
-        for j in range(affected):
-            medoid = which[0, reached[j]]
-            if losses[medoid] + changes[medoid] < loss:
-                out, loss = medoid, losses[medoid] + changes[medoid]
-            changes[medoid] = 0
-        if loss >= gain * (1 - _LEAST_CHANGE):
-            continue
 
-        is_medoid[medoids[out]], is_medoid[candidate], medoids[out] = False, True, candidate
-        for j in range(affected):
-            _offer(reached[j], len(medoids), costs[candidate, reached[j]], which, least)
+@inlined
+def _to_replace(
+    costs: np.ndarray,
+    weights: np.ndarray,
+    bonuses: np.ndarray,
+    medoids: np.ndarray,
+    served: _Served,
+    candidate: int,
+) -> tuple[int, float]:
+    """The medoid whose swap for the candidate lowers the sum most, or -1, and by how much."""
+    nearest, _, least, next_least = served
+    gains, own_losses, losses = splat(0.0), _floats(), _doubles()
+    for at in range(0, len(weights), LANES):
+        without = minimum(load(costs, candidate * costs.shape[1] + at), load(next_least, at))
+        beside = minimum(without, load(least, at))
+        gains = fma(load(least, at) - beside, load(weights, at), gains)
+        store(own_losses, at, (without - beside) * load(weights, at))
+    for medoid in range(len(medoids)):
+        losses[medoid] = bonuses[medoids[medoid]]
+    for row in range(len(costs)):
+        losses[np.uint32(nearest[row])] += own_losses[row]
+    gain = total(gains) + bonuses[candidate]
+    best, lowest = -1, gain * (1 - _LEAST_CHANGE)
+    for medoid in range(len(medoids)):
+        if losses[medoid] < lowest:
+            best, lowest = medoid, losses[medoid]
+    return best, gain - lowest
+
+
+@inlined
+def _serve_after_swap(costs: np.ndarray, medoids: np.ndarray, served: _Served, new: int) -> None:
+    nearest, second, least, next_least = served
+    for row in range(len(costs)):
+        if nearest[row] == new or second[row] == new:
+            least[row] = next_least[row] = _NO_MEDOID
+            for medoid in range(len(medoids)):
+                cost = costs[row, np.uint64(medoids[medoid])]
+                if cost < next_least[row]:
+                    _offer(served, row, np.int32(medoid), cost)
+        elif costs[medoids[new], row] < next_least[row]:
+            _offer(served, row, np.int32(new), costs[medoids[new], row])
+
+
+@kernel
+def sweep(
+    costs: np.ndarray,
+    weights: np.ndarray,
+    bonuses: np.ndarray,
+    medoids: np.ndarray,
+    nearest: np.ndarray,
+    paid: np.ndarray,
+) -> float:
+    """Improve ``medoids``, and return the fall in the sum.
+
+    Each row gets its ``nearest``, as an index into them, and what it has ``paid`` for that.
+    """
+    count, served = len(costs), (_indices(), _indices(), _floats(), _floats())
+    for row in range(len(weights)):
+        served[0][row] = served[1][row] = 0
+        served[2][row] = served[3][row] = _NO_MEDOID if row < count else 0
+    for medoid in range(len(medoids)):
+        line = costs[medoids[medoid]]
         for row in range(count):
-            if which[0, row] == out or which[1, row] == out:
-                least[0, row] = least[1, row] = above_all
-                for medoid in range(len(medoids)):
-                    other = medoids[medoid]  # along a row, the costs are quicker to read
-                    paid = costs[row, other] if symmetric else costs[other, row]
-                    if paid < least[1, row]:
-                        _offer(row, medoid, paid, which, least)
-            elif which[0, row] == len(medoids):
-                which[0, row] = out
-            elif which[1, row] == len(medoids):
-                which[1, row] = out
-        cheapest = _removal_losses(which, least, medoids, bonuses, losses)
-    return which[0], least[0, :count]
+            _offer(served, row, np.int32(medoid), line[row])
+
+    changes, candidates, promising = _doubles(), _indices(), 0
+    _best_changes(costs, weights, bonuses, medoids, served, changes)
+    for medoid in range(len(medoids)):
+        changes[medoids[medoid]] = 0
+    for row in range(count):
+        if changes[row] < 0:
+            place, promising = promising, promising + 1
+            while place and changes[candidates[place - 1]] > changes[row]:  # insertion sort
+                candidates[place], place = candidates[place - 1], place - 1
+            candidates[place] = row
+
+    fall = 0.0
+    for at in range(promising):
+        replaced, saved = _to_replace(costs, weights, bonuses, medoids, served, candidates[at])
+        if replaced >= 0:
+            medoids[replaced] = candidates[at]
+            fall += saved
+            _serve_after_swap(costs, medoids, served, replaced)
+    for row in range(count):
+        nearest[row], paid[row] = served[0][row], np.float64(served[2][row]) * weights[row]
+    return fall

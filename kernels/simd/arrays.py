@@ -1,5 +1,6 @@
 """Arrays as the kernels like them. This module loads no compiler."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -12,7 +13,7 @@ def aligned(
     """An array that starts on a cache line, so that no vector straddles two."""
     size = int(math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     raw = (np.zeros if zeroed else np.empty)(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64  # `raw.ctypes` is slow
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 

@@ -1,5 +1,6 @@
 """Operations across lanes: turning sixteen rows into columns, and finding the highest lane."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -70,6 +71,41 @@ def gather(_: Any, table: Any, rows: Any, at: Any, column: Any, out: Any, pitch:
             builder.store(lanes, builder.bitcast(address, _VECTOR.as_pointer()), align=4)
 
     return types.none(table, rows, types.intp, types.intp, out, types.intp), build
+
+
+@intrinsic
+def mirror(_: Any, matrix: Any, top: Any, left: Any) -> Any:
+    """Set ``matrix[left + c, top + r] = matrix[top + r, left + c]`` for 16 rows and 4 columns."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, top, left = (
+            context.make_array(matrix)(context, builder, arguments[0]),
+            *arguments[1:],
+        )
+        pitch = builder.extract_value(array.shape, 1)
+
+        def address(row: Any, below: int, column: Any, width: int) -> Any:
+            at = builder.add(builder.mul(builder.add(row, row.type(below)), pitch), column)
+            vector = ir.VectorType(ir.FloatType(), width)
+            return builder.bitcast(builder.gep(array.data, [at]), vector.as_pointer())
+
+        def picked(first: Any, second: Any, lanes: Iterable[int]) -> Any:
+            mask = [*lanes]
+            return builder.shuffle_vector(first, second, ir.VectorType(_INT, len(mask))(mask))
+
+        def zipped(first: Any, second: Any, pattern: tuple[int, ...]) -> Any:
+            return picked(first, second, (at + j for at in range(0, LANES, 4) for j in pattern))
+
+        # Each four lanes are turned by themselves, which is what processors shuffle fastest.
+        rows = [builder.load(address(top, row, left, 4), align=4) for row in range(LANES)]
+        halves = [picked(rows[at], rows[at + 4], range(8)) for at in (0, 1, 2, 3, 8, 9, 10, 11)]
+        a, b, c, d = (picked(halves[at], halves[at + 4], range(LANES)) for at in range(4))
+        for column, pairs in ((0, (0, 16, 1, 17)), (2, (2, 18, 3, 19))):
+            upper, lower = zipped(a, b, pairs), zipped(c, d, pairs)
+            for at, fours in enumerate(((0, 1, 16, 17), (2, 3, 18, 19)), column):
+                builder.store(zipped(upper, lower, fours), address(left, at, top, LANES), align=4)
+
+    return types.none(matrix, types.intp, types.intp), build
 
 
 def folded(builder: Any, values: Any, join: Any) -> Any:

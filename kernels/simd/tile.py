@@ -40,7 +40,7 @@ def supports(feature: str) -> bool:
     return f"+{feature}" in processor()[1].split(",")
 
 
-class _Tile:
+class Tile:
     """Emits the code of one tile."""
 
     def __init__(
@@ -93,7 +93,7 @@ class _Tile:
             yield from ((value, each) for each in points)
 
 
-class _WholeTile(_Tile):
+class _WholeTile(Tile):
     """LLVM knows this sum of products, and has one instruction for it where there is VNNI."""
 
     def _sweep(self, vectors: list[Any], differences: bool) -> None:
@@ -111,18 +111,24 @@ class _WholeTile(_Tile):
             code.store(code.sitofp(code.load(cell), _VECTOR), place)
 
 
-@intrinsic
-def whole_tile(_: Any, items: Any, rows: Any, panels: Any, panel: Any, out: Any) -> Any:
-    """As `tile`, and up to twice as fast. Each float32 holds two int16, and the term an int32."""
+def tile_of(kind: type[Tile]) -> Any:
+    """A kernel function like `tile`, without ``differences``, that this class emits."""
 
     def build(context: Any, code: Any, signature: Any, arguments: Any) -> None:
         left, right, values = (
             context.make_array(signature.args[at])(context, code, arguments[at]) for at in (0, 2, 4)
         )
         listed = cgutils.unpack_tuple(code, arguments[1])
-        _WholeTile(code, left, listed, right, arguments[3], values).fill(False)
+        kind(code, left, listed, right, arguments[3], values).fill(False)
 
-    return types.none(items, rows, panels, types.intp, out), build
+    def typed(_: Any, items: Any, rows: Any, panels: Any, panel: Any, out: Any) -> Any:
+        return types.none(items, rows, panels, types.intp, out), build
+
+    return intrinsic(typed)
+
+
+whole_tile = tile_of(_WholeTile)
+"""As `tile`, and up to twice as fast. Each float32 holds two int16, and the term an int32."""
 
 
 @intrinsic
@@ -139,7 +145,7 @@ def tile(_: Any, items: Any, rows: Any, panels: Any, panel: Any, differences: An
         left = context.make_array(items)(context, code, arguments[0])
         right = context.make_array(panels)(context, code, arguments[2])
         values = context.make_array(out)(context, code, arguments[5])
-        emit = _Tile(
+        emit = Tile(
             code, left, cgutils.unpack_tuple(code, arguments[1]), right, arguments[3], values
         )
         emit.fill(differences != types.none)
@@ -153,4 +159,13 @@ def six(rows: np.ndarray, at: int, count: int) -> Any:
     items = _six_items()
     for row in range(HEIGHT):
         items[row] = rows[np.uint64(at + row if at + row < count else count - 1)]
+    return items[0], items[1], items[2], items[3], items[4], items[5]
+
+
+@inlined
+def six_from(first: int, count: int) -> Any:
+    """As `six`, for the items in their order."""
+    items = _six_items()
+    for row in range(HEIGHT):
+        items[row] = min(first + row, count - 1)
     return items[0], items[1], items[2], items[3], items[4], items[5]

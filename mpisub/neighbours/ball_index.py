@@ -9,10 +9,11 @@ from mpisub import files
 from mpisub.kernels.local.nearest import Balls, search
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.kernels.simd.tile import PANEL
-from mpisub.neighbours.cut import cut
+from mpisub.neighbours.cut import Fit, cut
 from mpisub.neighbours.frame import Frame, panels_of
 
 BALL = 3 * PANEL  # the most picks in a ball
+_FIT = Fit(sample_per_way=25, lloyd_steps=2)
 _MOST_POINTS, _MOST_VALUES = 2048, 2**18  # that are searched at once
 
 
@@ -25,7 +26,9 @@ class BallIndex:
         picks, labels = picks.take(distinct, axis=0), labels[distinct]
         self._frame = frame = Frame.of(picks)
         items, ones = frame.items(picks), np.ones(len(picks), np.int64)
-        ball_of = cut(lambda some: picks.take(some, axis=0), ones, BALL, np.random.default_rng(0))
+        ball_of = cut(
+            lambda some: picks.take(some, axis=0), ones, BALL, np.random.default_rng(0), _FIT
+        )
         order, bounds = group(ball_of, int(ball_of.max()) + 1)
         starts = np.concatenate([[0], (-(-np.diff(bounds) // PANEL)).cumsum()])
         members = np.full(starts[-1] * PANEL, -1)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +18,27 @@ from mpisub.plan.memory import KMEANS_VALUES
 Coordinates = Callable[[np.ndarray], np.ndarray]
 """The coordinates of the points with these indices."""
 
-MOST_WAYS = 32
-SAMPLE_PER_WAY = 100
-LLOYD_STEPS = 6
-FILL = 0.6  # a way's planned share of the limit; k-means makes some larger and some smaller
+_MOST_SAMPLED = 3200  # points
+_FILL = 0.6  # a way's planned share of the usual weight; k-means makes some larger
 _DEEPEST = 24  # levels; deeper ones would only peel off outliers
 _BLOCK_VALUES = 2**17  # coordinates that are labelled at once
+
+
+class Fit(NamedTuple):
+    """How a tree is fitted. By default its leaves are round and even."""
+
+    most_ways: int = 32
+    sample_per_way: int = 100
+    lloyd_steps: int = 6
+    usual: float = math.inf  # the weight that a part should have, if that is below the limit
+
+
+def quick_fit(usual: int) -> Fit:
+    """For a cut that is soon made afresh. One level of many rough centres serves it as well."""
+    return Fit(most_ways=256, sample_per_way=16, lloyd_steps=1, usual=usual)
+
+
+_CAREFUL = Fit()
 
 
 @dataclass(frozen=True)
@@ -43,7 +60,11 @@ class Node:
 
 
 def kmeans_tree(
-    coordinates: Coordinates, weights: np.ndarray, limit: float, random: np.random.Generator
+    coordinates: Coordinates,
+    weights: np.ndarray,
+    limit: float,
+    random: np.random.Generator,
+    fit: Fit = _CAREFUL,
 ) -> tuple[Node | int, list[np.ndarray]]:
     """A tree, and the points in each of its leaves.
 
@@ -56,8 +77,8 @@ def kmeans_tree(
         siblings, members, depth = waiting.pop()
         ends = weights[members].cumsum()
         if len(members) > 1 and ends[-1] > limit and depth < _DEEPEST:
-            ways = min(MOST_WAYS, len(members), max(2, round(ends[-1] / (FILL * limit))))
-            node = _fitted(coordinates, members, ends, ways, random)
+            ways = max(2, round(ends[-1] / (_FILL * min(limit, fit.usual))))
+            node = _fitted(coordinates, members, ends, ways, random, fit)
             parts = node.split(coordinates, members)
             if max(map(len, parts)) < len(members):
                 siblings.append(node)
@@ -74,16 +95,18 @@ def _fitted(
     ends: np.ndarray,
     ways: int,
     random: np.random.Generator,
+    fit: Fit,
 ) -> Node:
     """K-means on a sample that is drawn in proportion to the weights, whose sums are ``ends``."""
-    d = coordinates(members[:1]).shape[1]
-    count = max(ways, min(SAMPLE_PER_WAY * ways, len(members), KMEANS_VALUES // d))
+    room = min(_MOST_SAMPLED, KMEANS_VALUES // coordinates(members[:1]).shape[1])
+    ways = min(ways, len(members), fit.most_ways, max(_CAREFUL.most_ways, room // 4))
+    count = max(ways, min(fit.sample_per_way * ways, len(members), room))
     marks = (random.permutation(count) + random.random()) * (ends[-1] / count)
     points = coordinates(members[np.searchsorted(ends[:-1], marks, "right")])
     frame = Frame.of(points)
     items = frame.items(points)
     centres, order = items[:ways].copy(), np.arange(ways)
-    lloyd(items, panels_of(items), centres, LLOYD_STEPS)
+    lloyd(items, panels_of(items), centres, fit.lloyd_steps)
     chain(centres, order)  # so that leaves which are packed together lie together
     return Node(frame, centres[order], [])
 
@@ -101,25 +124,22 @@ def leaves_of(tree: Node | int, points: np.ndarray) -> np.ndarray:
     return labels
 
 
-def nearest_among(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Each point's nearest of those at ``centres``, as an index into that, and up to rounding."""
-    items, labels = Frame.of(points).items(points), np.empty(len(points), np.int64)
-    nearest_centres(items[centres], panels_of(items), labels)
-    return labels
-
-
-def packed(leaf_ends: np.ndarray, limit: int, point_ends: np.ndarray | None = None) -> np.ndarray:
+def packed(
+    leaf_ends: np.ndarray, limit: int, point_ends: np.ndarray | None = None, usual: float = math.inf
+) -> np.ndarray:
     """The bounds of parts that weigh at most ``limit``, in the running sum of the weights.
 
-    A part takes as many whole leaves as fit. A heavier leaf is cut between its points, whose own
-    running sum is ``point_ends``. If each weighs 1, as by default, then two parts in a row exceed
-    the limit.
+    A part takes a whole leaf, and as many more as leave it within the ``usual`` weight. A leaf over
+    the limit is cut between its points, whose own running sum is ``point_ends``. If each weighs 1,
+    as by default, then two parts in a row exceed the limit or the usual weight.
     """
     bounds = [0]
     while (start := bounds[-1]) < leaf_ends[-1]:
         end = start + limit
-        for ends in (leaf_ends, point_ends):
-            fitting = 0 if ends is None else int(np.searchsorted(ends, end, "right"))
+        next_leaf = leaf_ends[np.searchsorted(leaf_ends, start, "right")]
+        by_leaves = min(end, max(start + usual, next_leaf))
+        for ends, reach in ((leaf_ends, by_leaves), (point_ends, end)):
+            fitting = 0 if ends is None else int(np.searchsorted(ends, reach, "right"))
             if ends is not None and fitting and ends[fitting - 1] > start:
                 end = int(ends[fitting - 1])
                 break
@@ -127,21 +147,27 @@ def packed(leaf_ends: np.ndarray, limit: int, point_ends: np.ndarray | None = No
     return np.array(bounds)
 
 
-def parts_by_leaf(leaves: np.ndarray, weights: np.ndarray, limit: int) -> np.ndarray:
+def parts_by_leaf(
+    leaves: np.ndarray, weights: np.ndarray, limit: int, usual: float = math.inf
+) -> np.ndarray:
     """Each point's part, given its leaf and its whole weight, which is from 1 to ``limit``."""
     order, starts = group(leaves, int(leaves.max()) + 1)
     ends = weights[order].cumsum()
-    bounds = packed(np.concatenate([[0], ends])[starts], limit, ends)
+    bounds = packed(np.concatenate([[0], ends])[starts], limit, ends, usual)
     parts = np.empty(len(leaves), np.int64)
     parts[order] = np.searchsorted(bounds[1:], ends)
     return parts
 
 
 def cut(
-    coordinates: Coordinates, weights: np.ndarray, limit: int, random: np.random.Generator
+    coordinates: Coordinates,
+    weights: np.ndarray,
+    limit: int,
+    random: np.random.Generator,
+    fit: Fit = _CAREFUL,
 ) -> np.ndarray:
     """Each point's part. No part weighs more than ``limit``."""
     leaves = np.empty(len(weights), np.int64)
-    for leaf, members in enumerate(kmeans_tree(coordinates, weights, limit, random)[1]):
+    for leaf, members in enumerate(kmeans_tree(coordinates, weights, limit, random, fit)[1]):
         leaves[members] = leaf
-    return parts_by_leaf(leaves, weights, limit)
+    return parts_by_leaf(leaves, weights, limit, fit.usual)

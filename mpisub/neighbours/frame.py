@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisub.kernels.local.distances import centre_rows, fill_panels
+from mpisub.kernels.local.frame import median_offsets
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.lanes import LANES
 from mpisub.kernels.simd.tile import PANEL
 
 _PILOT = 15  # points that fix a frame
+_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 
 class Frame(NamedTuple):
@@ -23,15 +25,14 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, points: np.ndarray) -> Frame:
-        """Medians keep an outlier from moving the centre or the unit."""
-        pilot = points[:: -(-len(points) // _PILOT)].astype(np.float64)
-        centre = np.sort(pilot, axis=0)[len(pilot) // 2]
-        offsets = np.sort(np.abs(pilot - centre).max(axis=1))
-        if not offsets[-1]:
-            offsets = np.sort(np.maximum(points.max(0) - centre, centre - points.min(0)))
-        offsets = offsets[offsets > 0]
-        size = offsets[len(offsets) // 2] if len(offsets) else 1.0
-        return cls(centre, 2.0 ** max(-500, min(-math.frexp(size)[1], 500)))
+        pilot = as_floats(points[:: -(-len(points) // _PILOT)])
+        ordered, offsets = pilot.copy(), np.empty(len(pilot))
+        median_offsets(pilot, ordered, offsets)
+        centre = ordered[len(pilot) // 2].astype(np.float64)
+        if not offsets.any():
+            offsets = np.maximum(points.max(0) - centre, centre - points.min(0))
+        sizes = sorted(filter(None, offsets.tolist())) or [1.0]
+        return cls(centre, 2.0 ** max(-500, min(-math.frexp(sizes[len(sizes) // 2])[1], 500)))
 
     def items(self, points: np.ndarray) -> np.ndarray:
         items = np.empty((len(points), points.shape[1] + 1), np.float32)
@@ -41,8 +42,9 @@ class Frame(NamedTuple):
 
 def as_floats(points: np.ndarray) -> np.ndarray:
     """In one of the two types that the kernels are compiled for."""
-    kind = np.float32 if np.can_cast(points.dtype, np.float32) else np.float64
-    return np.require(points, kind, ["C", "W", "A"])
+    if points.dtype in _FLOATS and points.flags.carray:
+        return points
+    return points.astype(np.float32 if np.can_cast(points.dtype, np.float32) else np.float64, "C")
 
 
 def panels_of(items: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:

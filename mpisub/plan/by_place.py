@@ -22,6 +22,7 @@ from mpisub.plan.task import Task
 from mpisub.rows import BLOCK_BYTES, Shape
 
 PART = 1280  # the most rows in a part
+WIDE = 128  # columns, from which a part's products outweigh the work around them
 DEFAULT_CAPACITY = 2**16
 LEAST_CAPACITY = 64
 NEIGHBOURS = 2**22  # that a machine lists for --certify, for all its rows together
@@ -36,6 +37,12 @@ _PER_ID = 100  # bytes of a pick's id, as a Python object
 
 def part_size(capacity: int) -> int:
     return min(PART, capacity)
+
+
+def usual_part_size(shape: Shape, k: int, capacity: int) -> int:
+    """For wide rows, smaller parts are faster, and as good while each has a few dozen picks."""
+    least = PART // 2 if shape.d >= WIDE else PART
+    return min(part_size(capacity), max(least, 32 * shape.n // k))
 
 
 def rows_used(n: int, k: int, capacity: int) -> int:

@@ -14,6 +14,8 @@ from pathlib import Path
 from mpisub.runtime.checkpoint import Record, cannot_write, encoded, next_record
 from mpisub.runtime.run import Run
 
+_VERSION = 2  # raise it when a machine's work changes, so that older outcomes are computed again
+
 
 @dataclass
 class SavedOutcomes:
@@ -22,7 +24,7 @@ class SavedOutcomes:
 
     def _path(self, step: str, machine: int) -> Path:
         assert self.folder is not None
-        return self.folder / f"{step.replace(' ', '-')}.{machine}"
+        return self.folder / f"{step.replace(' ', '-')}.v{_VERSION}.{machine}"
 
     def load(self, step: str, machine: int) -> Record | None:
         if self.folder is None:

@@ -41,7 +41,7 @@ def part_with_bonuses(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_greedy_with_bonuses_and_fixed_rows_is_the_twins(seed):
     part, matrix, bonuses = part_with_bonuses(seed)
-    gains, nearest, left = part.greedy_gains(bonuses)[0], matrix[:3].min(axis=0), [*range(3, 60)]
+    gains, nearest, left = part.ranking(bonuses).gains, matrix[:3].min(axis=0), [*range(3, 60)]
     assert np.isinf(gains[:3]).all()
     while left:
         now = (nearest - matrix[left]).clip(min=0).sum(axis=1) + bonuses[left]
@@ -53,12 +53,8 @@ def test_greedy_with_bonuses_and_fixed_rows_is_the_twins(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_sweep_with_bonuses_and_fixed_rows_is_the_twins(seed):
     part, matrix, bonuses = part_with_bonuses(seed)
-    medoids, twins = np.arange(10), [*range(10)]
-    for row in range(60):
-        swapped = [[*twins[:at], row, *twins[at + 1 :]] for at in range(3, 10) if row not in twins]
-        twins = min([twins, *swapped], key=lambda s: matrix[s].min(0).sum() - bonuses[s[3:]].sum())
-    part.swap(medoids, bonuses)
-    assert sorted(medoids) == sorted(twins)
+    part.swap(medoids := np.arange(10), bonuses)
+    assert sorted(medoids) == sorted(naive.sweep(matrix, range(10), bonuses))
 
 
 @pytest.mark.parametrize(("scored", "initial", "avoid"), [*product([0, 1], repeat=3)][1:])

@@ -9,12 +9,14 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mpisub.cluster.communicator import Communicator
+from mpisub.kernels.local.costs import SQUARE
 from mpisub.kernels.local.cover import upper_squares
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.methods.local.part import Part
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
-from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of
+from mpisub.neighbours.cost_matrix import cost_matrix
+from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of, quick_fit
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.rows import Rows
@@ -48,7 +50,7 @@ def part_of(points, name):
 def test_costs_are_the_twins(name, n, d):
     part, matrix = part_of(np.random.default_rng(n).normal(size=(n, d)) / d**0.5, name)
     for medoid in range(n):
-        nearest, costs = part.swap(medoids := np.array([medoid]))
+        nearest, costs, _ = part.swap(medoids := np.array([medoid]))
         assert matrix[medoids[0]].sum() == pytest.approx(matrix.sum(axis=1).min(), 1e-5, 1e-6)
         assert costs == pytest.approx(matrix[medoids[0]], abs=5e-6) and not nearest.any()
 
@@ -58,7 +60,7 @@ def test_near_rows_keep_their_distance_far_from_the_centre(apart):
     random = np.random.default_rng(0)
     points = random.normal(size=(200, 20)) + apart * (np.arange(200) % 3)[:, None]
     part, matrix = part_of(points, "distance")
-    nearest, costs = part.swap(medoids := np.arange(30))
+    nearest, costs, _ = part.swap(medoids := np.arange(30))
     assert costs == pytest.approx(matrix[medoids].min(axis=0), rel=2e-2)
     assert (medoids[nearest] % 3 == np.arange(200) % 3).all()
 
@@ -66,24 +68,79 @@ def test_near_rows_keep_their_distance_far_from_the_centre(apart):
 @pytest.mark.parametrize("name", ["distance", "cosine", "gaussian"])
 def test_greedy_ranks_the_rows_as_its_twin_does(name):
     part, matrix = part_of(np.random.default_rng(1).normal(size=(140, 6)), name)
-    gains, twins = np.sort(part.greedy_gains()[0]), np.sort(naive.greedy_gains(matrix))
+    gains, twins = np.sort(part.ranking().gains), np.sort(naive.greedy_gains(matrix))
     assert gains[-20:] == pytest.approx(twins[-20:], rel=1e-4)  # later, pairs of rows tie
     assert gains[:-1].sum() == pytest.approx(twins[:-1].sum(), rel=1e-5)
 
 
+def test_a_rows_parent_is_its_nearest_among_those_picked_before():
+    part, matrix = part_of(np.random.default_rng(2).normal(size=(140, 6)), "distance")
+    gains, parents, _ = part.ranking()
+    order = np.argsort(-gains, kind="stable")
+    assert parents[order[0]] == order[0]
+    for at, row in enumerate(order[1:], 1):
+        assert parents[row] == order[matrix[row, order[:at]].argmin()]
+
+
 @settings(max_examples=30)
-@given(seeds, st.integers(2, 90), st.integers(1, 12))
-def test_a_sweep_makes_the_twins_swaps(seed, n, k):
-    """Whole coordinates make every cost exact; a wide range makes ties between swaps rare."""
+@given(seeds, st.integers(2, 90), st.integers(1, 12), st.booleans())
+def test_a_sweep_makes_the_twins_swaps(seed, n, k, weighted):
+    """Whole coordinates make every sum exact; a wide range makes ties between swaps rare."""
     random = np.random.default_rng(seed)
-    part, matrix = part_of(random.integers(-500, 500, (n, 4)).astype(float), "distance")
-    medoids = random.permutation(n)[:k]
-    twins = naive.eager_sweep(matrix, medoids)
+    points = random.integers(-100, 100, (n, 2)).astype(float)
+    weights = random.choice([0.0, 1.0, 2.0], n) if weighted else np.ones(n)
+    part = Part(points, Dissimilarity("distance"), weights if weighted else None)
+    matrix, medoids = naive.costs(points, points) * weights, random.permutation(n)[:k]
+    twins, before = naive.sweep(matrix, medoids), matrix[medoids].min(axis=0).sum()
     assume(twins is not None)
-    nearest, costs = part.swap(medoids)
+    nearest, costs, fall = part.swap(medoids)
     assert sorted(medoids) == sorted(twins)
     assert costs.tolist() == matrix[medoids].min(axis=0).tolist()
     assert costs.tolist() == matrix[medoids[nearest], np.arange(n)].tolist()
+    assert fall == before - costs.sum()
+
+
+def rounded_costs(points):
+    frame = Frame.of(points)
+    matrix = cost_matrix(points, frame, frame.items(points), SQUARE, rounded=True)
+    return matrix[:, : len(points)].astype(float) * frame.scale**-2
+
+
+@settings(max_examples=60)
+@given(seeds, st.integers(1, 300), st.integers(24, 130))
+def test_costs_in_bytes_are_near_the_twins_however_near_or_far_the_rows(seed, n, d):
+    random = np.random.default_rng(seed)
+    points = awkward(random, n, d)
+    if random.random() < 0.5:  # close pairs, which bytes cannot tell apart
+        points[1::7] = points[::7][: len(points[1::7])] * (1 + 1e-4)
+    twins, unit = naive.costs(points, points), Frame.of(points).scale ** -2
+    assume(twins.max() < 2.0**90 * unit)  # farther rows are clipped
+    assert rounded_costs(points) == pytest.approx(twins, rel=0.25, abs=0)
+
+
+@pytest.mark.parametrize("d", [24, 49, 384, 5000])
+def test_bytes_are_used_and_usually_err_by_about_a_hundredth(d):
+    points = np.random.default_rng(d).normal(size=(150, d))
+    points[:2] = points[0] * [[1.5], [-1.5]]  # as far apart as the longest rows can be
+    twins = naive.costs(points, points)
+    errors = np.abs(rounded_costs(points) - twins)[twins > 0] / twins[twins > 0]
+    assert 1e-4 < errors.mean() < 0.01 + d / 10**5 and errors.max() < 0.04 + d / 10**5
+
+
+def test_a_far_row_does_not_flatten_the_others():
+    points = np.random.default_rng(0).normal(size=(300, 64))
+    points[5] *= 1000
+    assert rounded_costs(points) == pytest.approx(naive.costs(points, points), rel=1e-5)
+
+
+@given(seeds, st.integers(1, 15), st.integers(1, 20))
+def test_a_frame_lies_at_the_medians_of_its_pilot(seed, n, d):
+    points = np.random.default_rng(seed).normal(size=(n, d)) * 1000
+    frame = Frame.of(points)
+    assert frame.centre.tolist() == np.sort(points, axis=0)[n // 2].tolist()
+    offsets = np.sort(np.abs(points - frame.centre).max(axis=1))
+    sizes = offsets[offsets > 0] if n > 1 else [1.0]
+    assert 0.5 <= sizes[len(sizes) // 2] * frame.scale < 1
 
 
 def test_lloyds_steps_are_the_twins():
@@ -137,6 +194,16 @@ def test_parts_fit_their_limit_and_are_few(seed, n, limit, weighted):
     sizes = np.bincount(cut(points.__getitem__, weights, limit, random), weights)
     assert 0 < sizes.min() <= sizes.max() <= limit
     assert weighted or (sizes[1:] + sizes[:-1] > limit).all()
+
+
+@settings(max_examples=30)
+@given(seeds, st.integers(1, 2000), st.integers(8, 300))
+def test_a_quick_cut_makes_no_more_parts_than_its_usual_size_allows(seed, n, usual):
+    random = np.random.default_rng(seed)
+    points, ones = awkward(random, n, 3), np.ones(n, np.int64)
+    sizes = np.bincount(cut(points.__getitem__, ones, 2 * usual, random, quick_fit(usual)))
+    assert 0 < sizes.min() <= sizes.max() <= 2 * usual
+    assert (sizes[1:] + sizes[:-1] > usual).all()
 
 
 def test_a_cut_keeps_neighbours_together_and_routes_its_points_again():

@@ -32,16 +32,28 @@ def greedy_gains(matrix):
     return gains
 
 
-def eager_sweep(matrix, medoids):
-    """Each row in turn makes its best swap, if that lowers the total cost. None after a tie."""
-    medoids = list(medoids)
-    for candidate in range(len(matrix)):
-        if candidate not in medoids:
-            swapped = [[*medoids[:at], candidate, *medoids[at + 1 :]] for at in range(len(medoids))]
-            costs = [matrix[each].min(axis=0).sum() for each in [medoids, *swapped]]
-            if min(costs) < costs[0] and costs.count(min(costs)) > 1:
-                return None
-            medoids = [medoids, *swapped][np.argmin(costs)]
+def sweep(matrix, medoids, bonuses=None):
+    """The rows whose best swap lowers the total make it in turn, the best first, if it still does.
+
+    Row i of the matrix has what each row pays for medoid i. None after a tie.
+    """
+    medoids, bonuses = list(medoids), np.zeros(len(matrix)) if bonuses is None else bonuses
+    free = [at for at, medoid in enumerate(medoids) if bonuses[medoid] < np.inf]
+
+    def total(rows):
+        return matrix[rows].min(axis=0).sum() - bonuses[rows][free].sum()
+
+    def swaps(candidate):
+        return [[*medoids[:at], candidate, *medoids[at + 1 :]] for at in free]
+
+    best = {row: min(map(total, swaps(row))) for row in range(len(matrix)) if row not in medoids}
+    promising = sorted((row for row in best if best[row] < total(medoids)), key=best.get)
+    for candidate in promising:
+        choices = [medoids, *swaps(candidate)]
+        totals = [*map(total, choices)]
+        if min(totals) < totals[0] and totals.count(min(totals)) > 1:
+            return None
+        medoids = choices[np.argmin(totals)]
     return medoids
 
 

@@ -10,7 +10,6 @@ from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.methods.local.steps import (
     FIRST_GAIN,
     Clusters,
-    Loss,
     first_clusters,
     regroup_and_swap,
     shuffled_clusters,
@@ -33,18 +32,17 @@ def local(
 
     # 3. Regroup: cut the picks afresh, each with its rows, so that the borders move. Then swap.
     #    A machine does that a few times on its own. Between rounds, its own borders move too.
-    start: Callable[[Machine], Clusters] = partial(first_clusters, run, least_gain)
-    swept, loss = count, Loss(float("inf"), 0.0)
+    start: Callable[[Machine], Clusters] = partial(first_clusters, least_gain)
+    swept = count
     for shuffles, turns in enumerate(regroupings.by_round(count, run.capacity)):
         if shuffles:
             place_clusters(run, machines)
             start = shuffled_clusters
-        work = partial(regroup_and_swap, run, start, turns, regroupings.least_fall)
+        work = partial(regroup_and_swap, run, start, turns, regroupings)
         machines.solve(run.round_name, work)
-        loss, before = Loss(*map(machines.total_of, Loss._fields)), loss
-        machines.end_round(scale * (machines.total_of("benefit") + loss.bonus) / used.drawn)
+        machines.end_round(scale * machines.total_of("value") / used.drawn)
         swept += int(machines.total_of("swept"))
-        if loss.cost == 0 or not loss.has_fallen(before, regroupings.least_fall):
+        if regroupings.is_last(machines.total_of("cost"), machines.total_of("fall")):
             break
     return clustering_of(run, machines, used.drawn, swept, least_gain.value)
 
@@ -53,7 +51,7 @@ def ranked(
     run: Run, machines: Machines, used: RowsUsed, rank: Rank
 ) -> tuple[RowsUsed, Threshold, float]:
     """The first round. It gives the rows that it used, the least gain of a pick, and the cost."""
-    # 1. Cut the rows by place: into machines, and each machine into parts of about a thousand.
+    # 1. Cut the rows by place: into machines, and each machine into parts of some hundreds.
     place_rows(run, machines, used)
 
     # 2. Lazy greedy ranks the rows of each part, and the k largest gains of all parts are kept.

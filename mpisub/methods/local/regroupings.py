@@ -9,11 +9,16 @@ from mpisub.plan.by_place import PART
 
 class Regroupings(NamedTuple):
     most: int
-    least_fall: float  # of the loss, as a share, for which another is made
+    least_fall: float  # by the swaps, as a share of the loss, for which another is made
+    thorough: bool = False  # in the largest parts, and with no rounding to bytes
 
     @classmethod
     def of(cls, refine_passes: int) -> Regroupings:
-        return cls(7 + 10 * refine_passes, 1e-4) if refine_passes else cls(7, 5e-3)
+        return cls(7 + 10 * refine_passes, 1e-4, True) if refine_passes else cls(7, 2e-3)
+
+    def is_last(self, cost: float, fall: float) -> bool:
+        """Whether the swaps that left this cost have lowered it too little to go on."""
+        return cost == 0 or fall < self.least_fall * cost
 
     def by_round(self, count: int, capacity: int) -> list[range]:
         """Their numbers, from 1. A machine of few parts gains little by regrouping on its own."""

@@ -23,12 +23,13 @@ def resumed_local(run: Run, used: RowsUsed, regroupings: Regroupings) -> Cluster
     comm, n = run.comm, run.source.shape.n
     rank = partial(pick_in_parts, run)
     drawn = partial(random_subset, n, MOST_SCORED, run.seed, Purpose.SCORING)
-    old = comm.on_root(lambda: replay_local_rounds(run.journal.replay, run.k, drawn, *regroupings))
+    ending = regroupings.most, regroupings.thorough
+    old = comm.on_root(lambda: replay_local_rounds(run.journal.replay, run.k, drawn, *ending))
     if old is not None and old.finished:
         return _finished(run, old)
     if old is not None:  # its clusters are lost, and more regroupings make up for that
         rank = partial(_preferring, run, old.picks)
-        regroupings = Regroupings(2 * regroupings.most, regroupings.least_fall / 10)
+        regroupings = Regroupings(2 * regroupings.most, regroupings.least_fall / 10, True)
 
     def select(machines: Machines) -> Record:
         return local(run, machines, used, rank, regroupings)._asdict()
