@@ -123,12 +123,14 @@ def sweep(
     weights: np.ndarray,
     bonuses: np.ndarray,
     medoids: np.ndarray,
+    every_row: bool,
     nearest: np.ndarray,
     paid: np.ndarray,
 ) -> float:
     """Improve ``medoids``, and return the fall in the sum.
 
-    Each row gets its ``nearest``, as an index into them, and what it has ``paid`` for that.
+    With ``every_row``, all are tried in their order, as in FasterPAM itself. Each row gets its
+    ``nearest``, as an index into the medoids, and what it has ``paid`` for that.
     """
     count, served = len(costs), (_indices(), _indices(), _floats(), _floats())
     for row in range(len(weights)):
@@ -141,6 +143,8 @@ def sweep(
 
     changes, candidates, promising = _doubles(), _indices(), 0
     _best_changes(costs, weights, bonuses, medoids, served, changes)
+    for row in range(count if every_row else 0):
+        changes[row] = -1
     for medoid in range(len(medoids)):
         changes[medoids[medoid]] = 0
     for row in range(count):

@@ -42,7 +42,7 @@ def _pair_products(code: Any, unsigned: Any, signed: Any) -> Any:
             )
             for at in (0, 2 * LANES)
         ]  # fmt: skip
-        return _lanes(code, *halves, range(2 * LANES))
+        return _lanes(code, halves[0], halves[1], range(2 * LANES))
     left, right = (code.bitcast(each, _HALVES) for each in both)
     eight = _HALVES([8] * 2 * LANES)
     low = code.mul(

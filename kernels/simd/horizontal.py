@@ -78,10 +78,8 @@ def mirror(_: Any, matrix: Any, top: Any, left: Any) -> Any:
     """Set ``matrix[left + c, top + r] = matrix[top + r, left + c]`` for 16 rows and 4 columns."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array, top, left = (
-            context.make_array(matrix)(context, builder, arguments[0]),
-            *arguments[1:],
-        )
+        array = context.make_array(matrix)(context, builder, arguments[0])
+        top, left = arguments[1:]
         pitch = builder.extract_value(array.shape, 1)
 
         def address(row: Any, below: int, column: Any, width: int) -> Any:

@@ -92,6 +92,9 @@ class Journal:
         """The next saved record, if it belongs to this step."""
         return None
 
+    def has_replayed(self, step: str) -> bool:
+        return False
+
     def save(self, step: str, record: Record) -> None:
         pass
 
@@ -130,6 +133,7 @@ class Checkpoint(Journal):
         self._file = open(os.path.join(folder, "journal"), "a+b")  # noqa: SIM115
         self._lock()
         self._replayed = 0  # bytes
+        self._replayed_steps: set[str] = set()
         self._next_save = time.perf_counter() + LEAST_INTERVAL
 
     @property
@@ -201,7 +205,11 @@ class Checkpoint(Journal):
         if record is None or record.pop("step") != step:
             return None
         self._replayed = self._file.tell()
+        self._replayed_steps.add(step)
         return record
+
+    def has_replayed(self, step: str) -> bool:
+        return step in self._replayed_steps
 
     def save(self, step: str, record: Record) -> None:
         started, data = time.perf_counter(), encoded({"step": step, **record})

@@ -83,17 +83,18 @@ def test_a_rows_parent_is_its_nearest_among_those_picked_before():
 
 
 @settings(max_examples=30)
-@given(seeds, st.integers(2, 90), st.integers(1, 12), st.booleans())
-def test_a_sweep_makes_the_twins_swaps(seed, n, k, weighted):
+@given(seeds, st.integers(2, 90), st.integers(1, 12), st.booleans(), st.booleans())
+def test_a_sweep_makes_the_twins_swaps(seed, n, k, weighted, every_row):
     """Whole coordinates make every sum exact; a wide range makes ties between swaps rare."""
     random = np.random.default_rng(seed)
     points = random.integers(-100, 100, (n, 2)).astype(float)
     weights = random.choice([0.0, 1.0, 2.0], n) if weighted else np.ones(n)
     part = Part(points, Dissimilarity("distance"), weights if weighted else None)
     matrix, medoids = naive.costs(points, points) * weights, random.permutation(n)[:k]
-    twins, before = naive.sweep(matrix, medoids), matrix[medoids].min(axis=0).sum()
+    twins = naive.sweep(matrix, medoids, every_row=every_row)
+    before = matrix[medoids].min(axis=0).sum()
     assume(twins is not None)
-    nearest, costs, fall = part.swap(medoids)
+    nearest, costs, fall = part.swap(medoids, every_row=every_row)
     assert sorted(medoids) == sorted(twins)
     assert costs.tolist() == matrix[medoids].min(axis=0).tolist()
     assert costs.tolist() == matrix[medoids[nearest], np.arange(n)].tolist()

@@ -32,7 +32,7 @@ def greedy_gains(matrix):
     return gains
 
 
-def sweep(matrix, medoids, bonuses=None):
+def sweep(matrix, medoids, bonuses=None, every_row=False):
     """The rows whose best swap lowers the total make it in turn, the best first, if it still does.
 
     Row i of the matrix has what each row pays for medoid i. None after a tie.
@@ -48,7 +48,7 @@ def sweep(matrix, medoids, bonuses=None):
 
     best = {row: min(map(total, swaps(row))) for row in range(len(matrix)) if row not in medoids}
     promising = sorted((row for row in best if best[row] < total(medoids)), key=best.get)
-    for candidate in promising:
+    for candidate in best if every_row else promising:
         choices = [medoids, *swaps(candidate)]
         totals = [*map(total, choices)]
         if min(totals) < totals[0] and totals.count(min(totals)) > 1:

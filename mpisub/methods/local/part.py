@@ -89,10 +89,13 @@ class Part:
         gains[order.items[0]] = order.gains[0] * self._unit
         return Ranking(gains, parents, order.calls + count)
 
-    def swap(self, medoids: np.ndarray, bonuses: np.ndarray | None = None) -> Swapped:
+    def swap(
+        self, medoids: np.ndarray, bonuses: np.ndarray | None = None, every_row: bool = False
+    ) -> Swapped:
         """Improve ``medoids`` in place."""
         nearest, paid = np.empty(len(self._costs), np.int64), np.empty(len(self._costs))
-        fall = sweep(self._costs, self._weights, self._in_units(bonuses), medoids, nearest, paid)
+        bonuses = self._in_units(bonuses)
+        fall = sweep(self._costs, self._weights, bonuses, medoids, every_row, nearest, paid)
         return Swapped(nearest, paid * self._unit, fall * self._unit)
 
 

@@ -1,4 +1,7 @@
-"""How often selection by locality cuts its picks afresh."""
+"""How often selection by locality cuts its picks afresh.
+
+A machine does that up to four times for each shuffle, so most runs shuffle twice.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +14,15 @@ class Regroupings(NamedTuple):
     most: int
     least_fall: float  # by the swaps, as a share of the loss, for which another is made
     thorough: bool = False  # in the largest parts, and with no rounding to bytes
+    every_row: bool = False  # is tried in its turn, and not only those that promise to gain
 
     @classmethod
     def of(cls, refine_passes: int) -> Regroupings:
         return cls(7 + 10 * refine_passes, 1e-4, True) if refine_passes else cls(7, 2e-3)
+
+    def after_release_0_2(self) -> Regroupings:
+        """For a run that it began, to end with a loss as good. Its clusters are lost."""
+        return Regroupings(self.most + 7, 0.0, thorough=True, every_row=True)
 
     def is_last(self, cost: float, fall: float) -> bool:
         """Whether the swaps that left this cost have lowered it too little to go on."""

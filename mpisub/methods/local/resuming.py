@@ -27,9 +27,10 @@ def resumed_local(run: Run, used: RowsUsed, regroupings: Regroupings) -> Cluster
     old = comm.on_root(lambda: replay_local_rounds(run.journal.replay, run.k, drawn, *ending))
     if old is not None and old.finished:
         return _finished(run, old)
-    if old is not None:  # its clusters are lost, and more regroupings make up for that
+    if old is not None:
         rank = partial(_preferring, run, old.picks)
-        regroupings = Regroupings(2 * regroupings.most, regroupings.least_fall / 10, True)
+    if comm.broadcast(run.journal.has_replayed("round 1")):
+        regroupings = regroupings.after_release_0_2()
 
     def select(machines: Machines) -> Record:
         return local(run, machines, used, rank, regroupings)._asdict()

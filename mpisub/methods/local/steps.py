@@ -140,9 +140,8 @@ def regroup_and_swap(
         medoids = np.flatnonzero(is_pick[members])
         clusters = owners[members[medoids]]
         part = _part_of(run, points, rounded=not regroupings.thorough)
-        nearest, costs[members], fall = part.swap(
-            medoids, bonuses[members] if has_bonuses else None
-        )
+        own_bonuses = bonuses[members] if has_bonuses else None
+        nearest, costs[members], fall = part.swap(medoids, own_bonuses, regroupings.every_row)
         owners[members], picks[clusters] = clusters[nearest], members[medoids]
         if done == 0 or run.problem.given:
             costs_without[members] = _costs_without_picks(run, points, part)
