@@ -85,8 +85,12 @@ def compare(
 
 
 def _check_out(out: str, data: str, options: dict[str, Any]) -> None:
-    given = [options[name] for name in _INPUTS]
-    inputs = [data, *(path for each in given for path in (each if type(each) is list else [each]))]
-    if os.path.realpath(out) in {os.path.realpath(path) for path in inputs if path}:
+    from mpisub.data.paths import files_behind
+
+    inputs = [data]
+    for given in filter(None, (options[name] for name in _INPUTS)):
+        inputs += map(str, given) if isinstance(given, list) else [given]
+    read = {os.path.realpath(path) for each in inputs for path in files_behind(each)}
+    if os.path.realpath(out) in read:
         raise InputError(f"--out {out} would overwrite an input; name another file")
     files.check_writable(out, "--out")

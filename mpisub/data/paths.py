@@ -12,9 +12,11 @@ from pathlib import PurePath
 from urllib.parse import unquote
 
 from mpisub.compat import was_hidden
+from mpisub.data.options import ReadOptions
 from mpisub.data.pipes import STANDARD_INPUT, copy_pipe, is_pipe
 from mpisub.data.reader import Request
 from mpisub.data.shard_names import absent_shards, joined_sets
+from mpisub.data.store import Scratch
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
 
@@ -239,3 +241,11 @@ def find_all_files(sources: Sequence[str], request: Request) -> list[str]:
         raise InputError(f"the list of paths gives {path} twice; list each file once")
     request.partitions = partitions if any(partitions.values()) else {}
     return paths
+
+
+def files_behind(source: str) -> list[str]:
+    """What reading ``source`` would open. One that cannot be read stands for itself."""
+    try:
+        return find_files(source, Request(source, ReadOptions(), {}, Scratch(None)))
+    except (InputError, OSError):
+        return [source]

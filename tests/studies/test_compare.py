@@ -191,3 +191,15 @@ def test_plot_refuses_other_files(data, trials, tmp_path):
         csv.writer(file).writerow([2, "later"])
     with pytest.raises(InputError, match="upgrade mpisub"):
         invoke("plot", tmp_path / "runs.csv")
+
+
+@pytest.mark.parametrize("words", [["shards"], ["shards/*.csv"], ["all.csv", "--avoid", "shards"]])
+def test_the_trials_never_overwrite_a_shard(words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "shards").mkdir()
+    text = "1.5,2\n3,4.5\n5,7\n"
+    for name in ("all.csv", "shards/a.csv", "shards/b.csv"):
+        (tmp_path / name).write_text(text)
+    done = command("compare", *words, "-k", 1, "--out", "shards/a.csv", check=False)
+    assert (tmp_path / "shards/a.csv").read_text() == text
+    assert done.returncode == 2 and "would overwrite an input" in done.stderr
