@@ -187,3 +187,10 @@ def test_the_only_pick_of_a_class_is_not_called_idle():
     assert mpisub.select(points[:2], None, "k-center", radius=0.1).notices == []
     (notice,) = mpisub.select(points, 5, "k-center", stratify=classes).notices
     assert notice.startswith("2 of the 5 picks") and "lower -k" not in notice
+
+
+@pytest.mark.parametrize("options", [{}, {"capacity": 64}, {"initial": [3, 5, 8]}], ids=str)
+def test_random_rows_count_k_items_with_and_without_classes(options):
+    for stratify in (None, CLASSES):
+        result = mpisub.select(POINTS, 30, algorithm="random", stratify=stratify, **options)
+        assert [each.items for each in result.rounds] == [30]
