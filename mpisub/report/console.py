@@ -50,18 +50,20 @@ class Console:
             print(text, file=sys.stderr, flush=True)
 
     def notice(self, text: str) -> None:
-        """Something that the user may not expect."""
+        """Something that the user may not expect. A run says it once."""
+        if text in self.notices:
+            return
         self.notices.append(text)
         self.say(f"note: {text}")
         self.warn(text)
 
     def alert(self, text: str) -> None:
         """A notice of a guess that changes the answer, which even --quiet does not hide."""
-        if self._warns and not self.speaks and _on_command_line():
+        if self.speaks or not self._warns or not _on_command_line():
+            self.notice(text)
+        elif text not in self.notices:
             self.notices.append(text)
             _print_once(f"note: {text}")
-        else:
-            self.notice(text)
 
     def warn(self, text: str) -> None:
         """Tell a Python caller what the console did not say."""

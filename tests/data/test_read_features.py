@@ -230,3 +230,14 @@ def test_a_checkpoint_of_nothing_but_brackets_is_refused(tmp_path):
     written(tmp_path, "[" * 100_000, "checkpoint.json")
     with pytest.raises(InputError, match="delete this one to start afresh"):
         mpisub.select(NUMBERS, 3, checkpoint=tmp_path)
+
+
+def test_the_same_choice_of_features_is_said_once(tmp_path):
+    frame = pd.DataFrame({"title": list("abc"), "embedding": VECTORS})
+    data, same, other = (tmp_path / f"{name}.parquet" for name in ("data", "same", "other"))
+    frame.to_parquet(data)
+    frame.to_parquet(same)
+    frame.assign(year=2020).to_parquet(other)
+    result = mpisub.select(data, 1, avoid=same, represent=other)
+    files = [notice.partition(": ")[0] for notice in result.notices if "the features are" in notice]
+    assert files == [str(data), str(other)]

@@ -28,7 +28,7 @@ def check_scratch(comm: Communicator, given: str | None, console: Console) -> Ca
     )
 
     def expect(size: int) -> None:
-        if place and size > MEMORY_BYTES and notice not in console.notices:
+        if place and size > MEMORY_BYTES:
             console.notice(notice)
 
     return expect

@@ -74,13 +74,18 @@ def open_inputs(
     team = stack.enter_context(team_of(comm, own_parts(data, settings)))
 
     def add(name: str, dataset: Dataset) -> None:
+        # All must have the features of DATA, so the same choice of them is said only once.
+        said = {
+            f"{dataset.name}: {text}" for each in opened.values() for text in each.roles.notices
+        }
         opened[name] = datasets.enter_context(closing(dataset))
         for option, path in _outputs(settings).items():
             dataset.origin.check_not_read(path, option)
         console.say(dataset.summary)
         expect_bytes(dataset.shape.bytes_in(dataset.shape.n))
         for notice in dataset.notices:
-            console.alert(notice)
+            if notice not in said:
+                console.alert(notice)
         if dataset.omits_text:
             console.warn(dataset.summary)
 

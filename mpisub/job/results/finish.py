@@ -130,11 +130,9 @@ def _assign_dropped(job: Job, merged: Merged) -> np.ndarray | None:
 
 
 def _save_rows(job: Job, positions: np.ndarray, path: str) -> None:
-    console = job.run.console
     saver = RowSaver(job.run.source.dataset, path, job.settings.run.scratch, job.team)
     for notice in saver.save(positions):
-        if notice not in console.notices:  # from before the run
-            console.alert(notice)
+        job.run.console.alert(notice)
 
 
 def _rank_report(job: Job) -> RankReport:
