@@ -104,6 +104,11 @@ def is_among(positions: np.ndarray, listed: np.ndarray) -> np.ndarray:
     return np.asarray(listed[listed[:-1].searchsorted(positions)] == positions)
 
 
+def without_repeats(values: np.ndarray) -> np.ndarray:
+    """The first of each, in their order."""
+    return values[np.sort(np.unique(values, return_index=True)[1])]
+
+
 def concatenate(blocks: Sequence[Rows]) -> Rows:
     """Join one or more blocks."""
     blocks = [block for block in blocks if len(block)] or blocks[:1]

@@ -13,6 +13,7 @@ from mpisub.data.options import ReadOptions
 from mpisub.data.store import Schema
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
+from mpisub.rows import without_repeats
 
 CATEGORICAL = ("group", "class")  # roles whose values are names, not amounts
 
@@ -126,8 +127,7 @@ class _Finder:
     def many(self, wanted: str | Sequence[str | int], option: str) -> np.ndarray:
         if isinstance(wanted, str):
             wanted = [wanted] if wanted in self.named else wanted.split(",")
-        columns = np.concatenate([self._span(each, option) for each in wanted])
-        return columns[np.sort(np.unique(columns, return_index=True)[1])]
+        return without_repeats(np.concatenate([self._span(each, option) for each in wanted]))
 
     def _span(self, wanted: str | int, option: str) -> np.ndarray:
         ends = re.fullmatch(r"([0-9]+)-([0-9]*)", str(wanted).strip())

@@ -39,8 +39,13 @@ class ZipMember(str):
         return str, (str(self),)
 
 
+def outer_file(path: str) -> str:
+    """The zip file of a member. Any other file is itself."""
+    return path.archive if isinstance(path, ZipMember) else path
+
+
 def file_size(path: str) -> int:
-    path = path.archive if isinstance(path, ZipMember) else path
+    path = outer_file(path)
     return path.spool.size if isinstance(path, PipeCopy) else os.path.getsize(path)
 
 

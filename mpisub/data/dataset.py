@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,7 +24,7 @@ from mpisub.data.formats.sparse.svmlight import SVMLIGHT_TARGET, svmlight_schema
 from mpisub.data.ids import RowIds, ValuesById
 from mpisub.data.missing import handle_missing
 from mpisub.data.origin import Origin
-from mpisub.data.reader import Request
+from mpisub.data.reader import Request, Team
 from mpisub.data.shares import is_portable, table_shares
 from mpisub.data.store import CsrMatrix, File, Matrix, Scratch, Table, number_text, spans
 from mpisub.data.store.dense import GAP_BYTES, PIECE, WINDOW_BYTES
@@ -237,6 +238,12 @@ class Dataset:
             return None
         firsts = matrix.starts[np.searchsorted(matrix.ranks, np.arange(ranks + 1))]
         return np.asarray(np.minimum(firsts, self.shape.n))
+
+    @contextmanager
+    def request(self, team: Team, folder: str | None = None) -> Iterator[Request]:
+        """For more work on the table by the ``team`` that opened it, with scratch of its own."""
+        with closing(Scratch(folder, BLOCK_BYTES)) as scratch:
+            yield Request(self.name, self.origin.options, {}, scratch, team=team)
 
     def column_name(self, feature: int) -> str:
         """What the user calls a feature: its header, element or node name, or its number."""

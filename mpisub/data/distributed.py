@@ -21,7 +21,7 @@ def read_distributed(source: Distributed, request: Request) -> Table:
             "give those on rank 0 alone"
         )
     ranks = range(request.team.size)
-    shares = request.team.map(request, partial(_own, source), ranks)
+    shares = request.map(partial(_own, source), ranks)
     request.own_rows = [rows for rows, _, _ in shares]
     holders = [rank for rank in ranks if request.own_rows[rank]]
     if not holders:

@@ -49,7 +49,7 @@ def checked_array(role: str, given: Any, table: Table, request: Request) -> Give
     """A caller's values. Missing ones are refused, filled in or listed, as the options say."""
     flag = flag_of(role)
     if isinstance(given, Distributed):
-        parts = request.team.map(request, partial(_own_part, role, given), request.own_rows)
+        parts = request.map(partial(_own_part, role, given), request.own_rows)
         firsts = np.cumsum([0, *request.own_rows])
         values = join([part for part, _ in parts])
         missing = np.concatenate([firsts[rank] + own for rank, (_, own) in enumerate(parts)])
@@ -144,7 +144,7 @@ def text_blocks(column: int, table: Table, rows: range) -> Iterator[list[str]]:
 
 def stage_amounts(blocks: Blocks, request: Request, shares: Sequence[range], fault: str) -> Matrix:
     """``fault`` is the error for a value that is no finite number."""
-    return join(request.team.map(request, partial(_amounts, blocks, fault), shares))
+    return join(request.map(partial(_amounts, blocks, fault), shares))
 
 
 def _amounts(blocks: Blocks, fault: str, request: Request, share: range) -> Matrix:
@@ -159,7 +159,7 @@ def _amounts(blocks: Blocks, fault: str, request: Request, share: range) -> Matr
 
 
 def distinct_values(blocks: Blocks, request: Request, shares: Sequence[range]) -> set[Any]:
-    return set().union(*request.team.map(request, partial(_distinct, blocks), shares))
+    return set().union(*request.map(partial(_distinct, blocks), shares))
 
 
 def _distinct(blocks: Blocks, request: Request, share: range) -> set[Any]:
@@ -184,7 +184,7 @@ def stage_categories(
     else:
         codes = np.array(sorted(distinct))
         names = [number_text(value) for value in codes]
-    return join(request.team.map(request, partial(_coded, blocks, codes), shares)), names
+    return join(request.map(partial(_coded, blocks, codes), shares)), names
 
 
 def _coded(blocks: Blocks, codes: Any, request: Request, share: range) -> Matrix:
@@ -234,9 +234,7 @@ def unlabelled_rows(table: Table, column: int, request: Request) -> np.ndarray:
     marks |= {label for label in labels if label.strip() in (request.options.na or ())}
     if not marks or _missing_labels_are_a_class(request):
         return np.empty(0, np.int64)
-    positions = np.concatenate(
-        request.team.map(request, partial(_marked, table, column, marks), shares)
-    )
+    positions = np.concatenate(request.map(partial(_marked, table, column, marks), shares))
     numbers = table.numbered(positions)
     if request.options.missing == "drop":
         return numbers

@@ -64,9 +64,8 @@ def choose_features(
         _check_single(vectors, schema, name)
         (vector,) = vectors
         unused = {j: unused.get(j, "beside a vector") for j in types if j != vector}
-        if others := [
-            schema.name(j) for j in unused if unused[j] not in ("empty", "index", OPENED)
-        ]:
+        others = [schema.name(j) for j in unused if unused[j] not in ("empty", "index", OPENED)]
+        if others:
             notices.append(
                 f"the features are the {counted(types[vector].width, 'number')} in "
                 f"{listing([schema.name(vector)])}; left out {listing(others)}. Choose other "
@@ -78,11 +77,9 @@ def choose_features(
 
     tell(indexes, "left out {} as a row number or id; to use it, name it in --columns")
     for kind in _LOOK_LIKE_NUMBERS:
-        numeric = [
-            j
-            for j in unused
-            if unused[j] == kind and (kind != "partition" or types[j].unit is not None)
-        ]
+        numeric = [j for j in unused if unused[j] == kind]
+        if kind == "partition":
+            numeric = [j for j in numeric if types[j].unit is not None]
         tell(numeric, f"left out {{}} ({kind}); to use it, name it in --columns")
     tell(
         [j for j in unused if _is_lost_vector(schema.names.get(j, ""), types[j])],

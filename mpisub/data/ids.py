@@ -37,9 +37,7 @@ class RowIds:
         distinct = list(dict.fromkeys(ids))
         positions, counts = np.full(len(distinct), -1), np.zeros(len(distinct), np.int64)
         search = partial(self._search, distinct)
-        for found, places, times in request.team.map(
-            request, search, table_shares(self.table, request)
-        ):
+        for found, places, times in request.map(search, table_shares(self.table, request)):
             positions[found] = places
             counts[found] += times
         index_of = {cell: index for index, cell in enumerate(distinct)}

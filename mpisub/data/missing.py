@@ -1,15 +1,15 @@
 """Missing and infinite values: refuse them, drop their rows, or fill them in."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 
 from mpisub.data.columns import CATEGORICAL, ColumnRoles
-from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.reader import Batch, Request, stage_shares
 from mpisub.data.shares import table_shares
-from mpisub.data.store import DenseWriter, Matrix, Schema, Table, all_finite, spans
+from mpisub.data.store import DenseWriter, Matrix, Table, all_finite, spans
 from mpisub.data.wording import counted
 from mpisub.errors import InputError
 from mpisub.rows import BLOCK_BYTES, Features
@@ -46,11 +46,7 @@ def handle_missing(table: Table, roles: ColumnRoles, request: Request, gaps: np.
     used[schema.slots(list(amounts.values()))] = True
     shares = table_shares(table, request)
 
-    def rewritten(batches: Callable[[range], Iterator[Batch]]) -> Table:
-        task = partial(_staged, batches, schema)
-        return joined(request.team.map(request, task, shares), request)
-
-    scan = reduce(_Scan.__add__, request.team.map(request, partial(_scan, table, used), shares))
+    scan = reduce(_Scan.__add__, request.map(partial(_scan, table, used), shares))
     if not scan.missing and not len(gaps):
         finite = bool(np.isfinite([scan.low, scan.high]).all())
         return replace(table, finite=finite, value_range=(scan.low, scan.high) if finite else None)
@@ -58,22 +54,17 @@ def handle_missing(table: Table, roles: ColumnRoles, request: Request, gaps: np.
         raise InputError(_refusal(table, scan, request))
     if policy == "mean":
         request.note(f"filled {counted(scan.missing, 'missing value')} with column means")
-        filled = rewritten(partial(_filled, table, used, _means(table, used, request, shares)))
+        means = _means(table, used, request, shares)
+        filled = stage_shares(partial(_filled, table, used, means), shares, request, schema)
         return replace(table, numbers=filled.numbers, finite=filled.finite)
     if scan.rows == numbers.n:
         raise InputError(
             f"every row of {request.name} has a missing value; use --missing mean, or leave "
             f"out columns such as {schema.slot_name(scan.first[1])} with --exclude"
         )
-    kept = rewritten(partial(_dropped, table, used, gaps))
+    kept = stage_shares(partial(_dropped, table, used, gaps), shares, request, schema)
     request.note(f"dropped {counted(numbers.n - kept.numbers.n, 'row')} with missing values")
     return kept
-
-
-def _staged(
-    batches: Callable[[range], Iterator[Batch]], schema: Schema, request: Request, share: range
-) -> Table | None:
-    return stage_share(batches(share), request, schema)
 
 
 def _find(block: Features, used: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -145,7 +136,7 @@ def _sums(
 
 def _means(table: Table, used: np.ndarray, request: Request, shares: Sequence[range]) -> np.ndarray:
     sums, present, name = np.zeros(len(used)), np.zeros(len(used), np.int64), request.name
-    for terms, counts in request.team.map(request, partial(_sums, table, used), shares):
+    for terms, counts in request.map(partial(_sums, table, used), shares):
         present += counts
         for start, stop in spans(terms.n, max(1, BLOCK_BYTES // sums.nbytes)):
             for term in terms.read(start, stop):
@@ -158,7 +149,9 @@ def _means(table: Table, used: np.ndarray, request: Request, shares: Sequence[ra
     return sums / present
 
 
-def _filled(table: Table, used: np.ndarray, means: np.ndarray, share: range) -> Iterator[Batch]:
+def _filled(
+    table: Table, used: np.ndarray, means: np.ndarray, request: Request, share: range
+) -> Iterator[Batch]:
     for _, stored in table.blocks(share):
         block = stored.copy()
         _, slots, places = _find(block, used)
@@ -166,7 +159,9 @@ def _filled(table: Table, used: np.ndarray, means: np.ndarray, share: range) -> 
         yield Batch(block)
 
 
-def _dropped(table: Table, used: np.ndarray, gaps: np.ndarray, share: range) -> Iterator[Batch]:
+def _dropped(
+    table: Table, used: np.ndarray, gaps: np.ndarray, request: Request, share: range
+) -> Iterator[Batch]:
     for start, block in table.blocks(share):
         kept = np.delete(np.arange(block.shape[0]), _find(block, used)[0])
         kept = kept[~np.isin(table.numbered(start + kept), gaps)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mpisub.data.compression import COMPRESSED_EXTENSIONS
+from mpisub.data.compression import COMPRESSED_EXTENSIONS, outer_file
 from mpisub.data.options import ReadOptions
 from mpisub.errors import InputError
 
@@ -27,7 +27,7 @@ class Origin:
         """Refuse an output that is one of the shards."""
         if not os.path.exists(output):
             return
-        for path in {getattr(each, "archive", each) for each in self.paths}:
+        for path in {outer_file(each) for each in self.paths}:
             if os.path.isfile(path) and os.path.samefile(path, output):
                 raise InputError(f"{option} {output} would overwrite the input; name another file")
 
@@ -45,7 +45,7 @@ class Origin:
 
 def stamp_of(path: str) -> tuple[int, int] | None:
     """A file's size and time. None if it is gone, or is a pipe."""
-    path = getattr(path, "archive", path)
+    path = outer_file(path)
     if type(path) is not str or not os.path.isfile(path):
         return None
     status = os.stat(path)

@@ -15,7 +15,7 @@ from mpisub.compat import was_hidden
 from mpisub.data.options import ReadOptions
 from mpisub.data.pipes import STANDARD_INPUT, copy_pipe, is_pipe
 from mpisub.data.reader import Request
-from mpisub.data.shard_names import absent_shards, joined_sets
+from mpisub.data.shard_names import absent_shards, several_data_sets
 from mpisub.data.store import Scratch
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
@@ -104,7 +104,7 @@ def _in_folder(top: str, request: Request) -> list[str]:
     if not shards:
         raise InputError(f"the folder {top} holds no data files")
     _report_hidden(found, shards, request)
-    for text in joined_sets(shards, top):
+    for text in several_data_sets(shards, top):
         request.guess(text)
     return shards
 
@@ -152,7 +152,7 @@ def _shards_matched(pattern: str, paths: Sequence[str], request: Request) -> lis
     shards = shards or visible
     _report_hidden(paths, shards, request)
     if "**" in pattern:
-        for text in joined_sets(shards, os.path.join(os.curdir, *fixed)):
+        for text in several_data_sets(shards, os.path.join(os.curdir, *fixed)):
             request.guess(text)
     return shards
 
@@ -219,8 +219,9 @@ def find_files(source: str, request: Request) -> list[str]:
     if len(filled) < len(paths):
         empty = min(set(paths) - set(filled))
         raise InputError(f"the shard {empty} is empty; write it again or remove it")
-    for text in islice(absent_shards(paths), _MOST_NOTICES) if paths != [source[:at]] else ():
-        request.guess(text)
+    if paths != [source[:at]]:
+        for text in islice(absent_shards(paths), _MOST_NOTICES):
+            request.guess(text)
     return paths
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -92,6 +93,12 @@ class Request:
             working_bytes=0, locate=None, team=Team(), stamps={}, origin=Origin(), pipe=None,
         )  # fmt: skip
 
+    def map(
+        self, task: Callable[["Request", Share], Value], shares: Sequence[Share]
+    ) -> list[Value]:
+        """`Team.map` by its own team."""
+        return self.team.map(self, task, shares)
+
     def report(self) -> Report:
         return self.notes, self.notices, self.comments, self.working_bytes
 
@@ -140,10 +147,24 @@ def stage(
     batches: Iterable[Batch], request: Request, schema: Schema | None = None, ones: bool = False
 ) -> Table:
     """Write a stream to scratch space. With ``ones``, sparse values are 1 and are not stored."""
-    return joined([stage_share(batches, request, schema, ones)], request)
+    return table_of_shares([stage_share(batches, request, schema, ones)], request)
 
 
-def joined(shares: Sequence[Table | None], request: Request) -> Table:
+def stage_shares(
+    batches_of: Callable[[Request, Share], Iterable[Batch]],
+    shares: Sequence[Share],
+    request: Request,
+    schema: Schema | None = None,
+) -> Table:
+    """Each rank stages the stream of its own share."""
+    return table_of_shares(request.map(partial(_staged, batches_of, schema), shares), request)
+
+
+def _staged(batches_of: Any, schema: Schema | None, request: Request, share: Any) -> Table | None:
+    return stage_share(batches_of(request, share), request, schema)
+
+
+def table_of_shares(shares: Sequence[Table | None], request: Request) -> Table:
     """One table from what `stage_share` gave each rank."""
     if not (filled := [share for share in shares if share is not None]):
         raise InputError(f"{request.name} has no rows of data")

@@ -61,7 +61,7 @@ def _skipped_numbers(folder: str, numbers: Sequence[str]) -> Iterator[str]:
         yield f"the numbers of the files in {folder} skip {absent}; check that none is missing"
 
 
-def joined_sets(paths: Sequence[str], top: str) -> Iterator[str]:
+def several_data_sets(paths: Sequence[str], top: str) -> Iterator[str]:
     """A notice if the files below ``top`` seem to be several data sets."""
     names = [os.path.relpath(path, top) for path in paths]
     splits = {match for name in names for match in _SPLIT.findall(name)}

@@ -36,7 +36,7 @@ def seen_by(paths: Sequence[Sequence[str]], request: Request) -> bool:
     for path in {path for own in paths for path in own} - request.stamps.keys():
         request.stamps[path] = File(path).stamp
     shares = [{path: request.stamps[path] for path in own} for own in paths]
-    request.unseen = not all(request.team.map(request, _sees, shares))
+    request.unseen = not all(request.map(_sees, shares))
     return not request.unseen
 
 

@@ -5,8 +5,7 @@ again from their files (`originals`), put in the order of the picks (`spool`), a
 """
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
@@ -17,20 +16,19 @@ import numpy as np
 from mpisub.data.dataset import Dataset
 from mpisub.data.in_memory import CELL_NAMES, is_anndata, is_frame
 from mpisub.data.origin import TYPED_FORMATS
-from mpisub.data.reader import Distributed, Request, Team
+from mpisub.data.reader import Distributed, Team
 from mpisub.data.saving import plain
 from mpisub.data.saving.chosen import ChosenRows
-from mpisub.data.store import Scratch
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
-from mpisub.rows import BLOCK_BYTES
 
 if TYPE_CHECKING:
     from mpisub.data.saving.originals import Originals
 
 WIDEST_DENSE = 10_000  # sparse rows with more columns are not written out in full
 _DELIMITED = (".csv", ".tsv", ".txt")
-_TYPED = (".parquet", ".arrow", ".feather", ".jsonl", ".ndjson")
+_TYPED = {".parquet": "parquet", ".arrow": "arrow_file", ".feather": "arrow_file"}
+_TYPED |= {".jsonl": "json_lines", ".ndjson": "json_lines"}  # each with its writer in `typed`
 
 Writer = Callable[[ChosenRows, str], None]
 
@@ -65,17 +63,11 @@ class RowSaver:
             return None
         from mpisub.data.saving.originals import originals_of
 
-        with self._request() as request:
+        with self._dataset.request(self._team, self._scratch) as request:
             originals = originals_of(origin, request)
         if not originals or self._extension not in _DELIMITED:
             return originals
         return None if origin.format == "jsonl" else originals.beyond(self._dataset)
-
-    @contextmanager
-    def _request(self) -> Iterator[Request]:
-        dataset = self._dataset
-        with closing(Scratch(self._scratch, BLOCK_BYTES)) as scratch:
-            yield Request(dataset.name, dataset.origin.options, {}, scratch, team=self._team)
 
     def notices(self) -> list[str]:
         """Of the columns that the file cannot hold as they are."""
@@ -84,13 +76,13 @@ class RowSaver:
         of_cells = origin.format == "anndata" or is_anndata(origin.source)
         if of_cells and self._extension in (*_DELIMITED, *_TYPED):
             found.append("it gets one matrix and the cells' names; an .h5ad file gets all")
-        elif self._dataset.origin.format == "anndata" and self._extension == ".h5ad":
+        elif origin.format == "anndata" and self._extension == ".h5ad":
             from mpisub.data.saving.anndata import left_out
 
-            found += left_out(self._dataset.origin)
+            found += left_out(origin)
         elif isinstance(origin.source, Distributed) and CELL_NAMES in unused.values():
             found.append("of the ranks' AnnData, it gets only X and the cells' names")
-        elif self._dataset.origin.format == "mpisub" and self._extension not in (".npy", ".npz"):
+        elif origin.format == "mpisub" and self._extension not in (".npy", ".npz"):
             if emptied := self._dataset.emptied:
                 found.append(
                     f"converted data has no values of {listing(emptied)}; to save those too, "
@@ -99,13 +91,13 @@ class RowSaver:
         elif self.originals:
             from mpisub.data.saving.typed import changes
 
-            with self._request() as request:
+            with self._dataset.request(self._team, self._scratch) as request:
                 found += changes(self.originals, self._extension, self._dataset, request)
         return self._worded(found)
 
     def save(self, positions: np.ndarray) -> list[str]:
         """Write these rows in this order, whole or not at all. Returns notices."""
-        with self._request() as request:
+        with self._dataset.request(self._team, self._scratch) as request:
             chosen = ChosenRows(self._dataset, np.asarray(positions, np.int64), request)
             if self.originals:
                 fetched = self.originals.fetch(chosen.row_numbers, request)
@@ -127,11 +119,9 @@ def _writers(dataset: Dataset) -> dict[str, Writer]:
         writers |= dict.fromkeys((".svm", ".svmlight", ".libsvm"), plain.svmlight)
     if not dataset.shape.sparse or dataset.table.numbers.width <= WIDEST_DENSE:
         writers |= dict.fromkeys(_DELIMITED, plain.delimited)
-        writers |= dict.fromkeys(
-            (".arrow", ".feather"), partial(_write_with, "typed", "arrow_file")
-        )
-        writers |= dict.fromkeys((".jsonl", ".ndjson"), partial(_write_with, "typed", "json_lines"))
-        writers |= {".npy": plain.npy, ".parquet": partial(_write_with, "typed", "parquet")}
+        writers[".npy"] = plain.npy
+        for extension, function in _TYPED.items():
+            writers[extension] = partial(_write_with, "typed", function)
     return writers
 
 

@@ -22,7 +22,7 @@ from mpisub.errors import InputError
 
 _TEXT = h5py.string_dtype()
 _STEP = 2**16  # cells of a column that are read at once
-_OF_CELLS = ("layers", "obsm", "obsp")  # groups whose members have a row for each cell
+_GROUPS_BY_CELL = ("layers", "obsm", "obsp")  # groups whose members have a row for each cell
 _VERSIONS = {"array": "0.2.0", "string-array": "0.2.0", "dataframe": "0.2.0"}
 
 
@@ -114,8 +114,9 @@ def _from_table(chosen: ChosenRows, file: Any) -> None:
     obs = _frame(file, "obs", names)
     for positions in chosen.pieces():
         _append(obs, "_index", _strings(dataset.ids(positions) or dataset.row_numbers(positions)))
-        for column, name in zip(stored.texts, names, strict=True) if shape.sparse else ():
-            _append(obs, name, _strings(dataset.table.text(column, positions)))
+        if shape.sparse:
+            for column, name in zip(stored.texts, names, strict=True):
+                _append(obs, name, _strings(dataset.table.text(column, positions)))
     if not shape.sparse and others:
         _write_columns(obs, names, (table.select(others) for table in tables))
 
@@ -153,7 +154,7 @@ def _write_columns(obs: Any, names: Sequence[str], tables: Iterable[Any]) -> Non
 def _parts_by_cell(file: Any) -> list[str]:
     """The matrices and the columns that have an entry for each cell."""
     names = [name for name in ("obs", "X", "raw/X") if name in file]
-    names += [f"{group}/{name}" for group in _OF_CELLS for name in file.get(group, ())]
+    names += [f"{group}/{name}" for group in _GROUPS_BY_CELL for name in file.get(group, ())]
     columns = [f"{name}/{each}" for name in names if _is_frame(file[name]) for each in file[name]]
     return names + columns
 
@@ -214,7 +215,7 @@ class _Subset:
             for name in ("var", "varm", "varp", "uns", "raw/var", "raw/varm"):
                 if name in first:
                     first.copy(name, out, name)
-            for name in ("raw", *_OF_CELLS):
+            for name in ("raw", *_GROUPS_BY_CELL):
                 if isinstance(first.get(name), h5py.Group):
                     out.require_group(name).attrs.update(first[name].attrs)
             items = {name: (_form(first[name]) or (), dict(first[name].attrs)) for name in kept}

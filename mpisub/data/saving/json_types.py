@@ -6,13 +6,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from mpisub.data.limits import EXACT_INTEGERS
 from mpisub.data.saving.retyping import json_text
 from mpisub.data.saving.shards import as_record
 from mpisub.data.wording import listing
 
 _MOST_KEYS = 1000  # of a nested object; with more, its keys are data
 _MOST_LEVELS = 30  # Arrow's files take 64, and a list is two in Parquet
-_EXACT = 2**53  # in a float
 
 
 class JsonType:
@@ -62,7 +62,7 @@ class JsonType:
                 return pa.int64()
             return pa.uint64() if self._low >= 0 and self._high < 2**64 else None
         if kinds in ({float}, {float, int}):
-            return pa.float64() if largest <= _EXACT else None
+            return pa.float64() if largest <= EXACT_INTEGERS else None
         if kinds == {list} and self._items:
             items = self._items.arrow_type()
             return None if items is None else pa.list_(items)
@@ -100,6 +100,10 @@ def column_types(tables: Iterable[pa.Table], notices: list[str]) -> dict[str, An
             "keeps them as they are"
         )
     return types
+
+
+def schema_of(types: dict[str, Any]) -> Any:
+    return pa.schema([(key, pa.string() if kind is None else kind) for key, kind in types.items()])
 
 
 def table_of(lines: pa.Table, types: dict[str, Any]) -> pa.Table:

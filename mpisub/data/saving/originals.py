@@ -19,7 +19,7 @@ from mpisub.data.reader import Distributed, Request
 from mpisub.data.saving import shards
 from mpisub.data.saving.retyping import as_type, sortable, with_leaves
 from mpisub.data.saving.shards import Part, ShardPiece
-from mpisub.data.saving.spool import SORT_BYTES, joined, spooled
+from mpisub.data.saving.spool import SORT_BYTES, in_fewer_tables, spooled
 from mpisub.data.store import Matrix, arrow
 
 _PARTS = {"parquet": shards.parquet_parts, "arrow": shards.arrow_parts, "jsonl": shards.json_parts}
@@ -65,10 +65,11 @@ class Originals:
                 shares = _PARTS[origin.format](origin.paths, request)
             else:
                 shares = [[("", None)]] * (team.size if _is_distributed(origin) else 1)
-        counts = team.map(request, self._count, shares) if len(shares) > 1 else [0]
+        counts = request.map(self._count, shares) if len(shares) > 1 else [0]
         firsts = np.cumsum([0, *counts[:-1]]).tolist()
         task = partial(self._fetch_share, row_numbers)
-        return [*chain.from_iterable(team.map(request, task, [*zip(shares, firsts, strict=True)]))]
+        parcels = request.map(task, [*zip(shares, firsts, strict=True)])
+        return [*chain.from_iterable(parcels)]
 
     def _count(self, request: Request, parts: Sequence[Part]) -> int:
         return sum(piece.rows for _, piece in self._pieces(parts, request))
@@ -79,7 +80,7 @@ class Originals:
         parts, first_row = share
         with reading("the input for --save-rows"):
             tables = self._chosen(self._pieces(parts, request), row_numbers, first_row)
-            return spooled(joined(tables, SORT_BYTES // 8), request.scratch)
+            return spooled(in_fewer_tables(tables, SORT_BYTES // 8), request.scratch)
 
     def _pieces(self, parts: Sequence[Part], request: Request) -> Iterator[tuple[str, ShardPiece]]:
         if not self.origin.format:
@@ -138,9 +139,9 @@ def _is_distributed(origin: Origin) -> bool:
 
 def _own_table(origin: Origin, request: Request) -> pa.Table | None:
     """This rank's data frame, if it has one with rows."""
-    source: Any = (
-        request.team.own.get(origin.source.name) if _is_distributed(origin) else origin.source
-    )
+    source = origin.source
+    if _is_distributed(origin):
+        source = request.team.own.get(source.name)
     return arrow_table(source) if is_frame(source) and len(source) else None
 
 
@@ -151,7 +152,7 @@ def _own_schema(origin: Origin, request: Request, rank: int) -> Any:
 
 def _of_frames(origin: Origin, request: Request) -> Originals | None:
     ranks = range(request.team.size if _is_distributed(origin) else 1)
-    found = request.team.map(request, partial(_own_schema, origin), ranks)
+    found = request.map(partial(_own_schema, origin), ranks)
     if not (schemas := [schema for schema in found if schema is not None]):
         return None
     schema, notices = _unified(schemas)
@@ -167,12 +168,11 @@ def _typed_partitions(
     for pairs in partitions.values():
         for key, cell in pairs.items():
             numeric[key] = numeric.get(key, True) and bool(_SMALL_INTEGER.fullmatch(cell))
-    typed = {
-        path: {
-            key: int(cell) if cell and numeric[key] else cell or None for key, cell in of.items()
-        }
-        for path, of in partitions.items()
-    }
+
+    def value(key: str, cell: str) -> int | str | None:
+        return int(cell) if cell and numeric[key] else cell or None
+
+    typed = {path: {key: value(key, own[key]) for key in own} for path, own in partitions.items()}
     return [pa.field(key, pa.int32() if numeric[key] else pa.string()) for key in numeric], typed
 
 

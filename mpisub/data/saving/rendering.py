@@ -19,7 +19,7 @@ def rendered(
         return map(render, pieces)
     pieces = list(pieces)
     shares = [pieces[a:b] for a, b in pairwise(even_cuts(len(pieces), request.team.size))]
-    parcels = request.team.map(request, partial(_render_share, render), shares)
+    parcels = request.map(partial(_render_share, render), shares)
     return map(content_of, chain.from_iterable(parcels))
 
 

@@ -80,11 +80,8 @@ def _with_children_as(column: Any, kind: Any) -> Any:
     if isinstance(column, pa.ChunkedArray):
         return pa.chunked_array([_with_children_as(chunk, kind) for chunk in column.chunks], kind)
     column = pa.concat_arrays([column])  # a slice's buffers would be those of the whole
-    own = (
-        [*map(column.field, range(kind.num_fields))]
-        if pa.types.is_struct(kind)
-        else [column.values]
-    )
+    is_struct = pa.types.is_struct(kind)
+    own = [*map(column.field, range(kind.num_fields))] if is_struct else [column.values]
     children = [as_type(child, kind.field(at).type) for at, child in enumerate(own)]
     buffers = column.buffers()[: kind.num_buffers]
     return pa.Array.from_buffers(kind, len(column), buffers, children=children)

@@ -12,8 +12,10 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetFile, read_metadata
 
 from mpisub import files
+from mpisub.data.compression import outer_file
 from mpisub.data.formats.tables.arrow_ipc import batch_shares, batches_of
 from mpisub.data.formats.tables.json_lines import header_line, line_shares, record_lines
+from mpisub.data.formats.tables.parquet import COLUMNS_AT_ONCE
 from mpisub.data.pipes import path_or_file
 from mpisub.data.reader import Request
 from mpisub.data.saving.retyping import as_type, json_text, sortable, with_leaves
@@ -24,7 +26,6 @@ from mpisub.data.text.chunks import Span, token_chunks
 from mpisub.rows import BLOCK_BYTES
 
 LINES = pa.schema([("line", pa.string())])  # how the records of JSON Lines travel
-_COLUMNS_AT_ONCE = 32  # of Parquet; each holds a page and a dictionary
 _MOST_ROWS = 4096  # at once: Parquet's sizes are those before its dictionaries are looked up
 
 
@@ -75,7 +76,7 @@ def _from_row_group(
     step = int(np.clip(BLOCK_BYTES // 2 * facts.num_rows // (1 + size), 1, _MOST_ROWS))
 
     def band(first: int) -> Iterator[pa.Table]:
-        done, own = 0, names[first : first + _COLUMNS_AT_ONCE]
+        done, own = 0, names[first : first + COLUMNS_AT_ONCE]
         for batch in file.iter_batches(step, [group], own, use_threads=False):
             start, stop = np.searchsorted(rows, [done, done + len(batch)])
             if start < stop:
@@ -84,7 +85,7 @@ def _from_row_group(
                 return
             done += len(batch)
 
-    firsts = range(0, len(names), _COLUMNS_AT_ONCE)
+    firsts = range(0, len(names), COLUMNS_AT_ONCE)
     if len(firsts) == 1:
         yield from band(0)
         return
@@ -122,7 +123,7 @@ def json_pieces(
     if header_at:
         lines = (line for chunk in token_chunks([path], request) for _, line in record_lines(chunk))
         header = [*map(str, json.loads(next(lines), strict=False))]
-    partition = request.partitions.get(getattr(path, "archive", path), {})
+    partition = request.partitions.get(outer_file(path), {})
 
     def take(lines: list[bytes], rows: np.ndarray) -> Iterator[pa.Table]:
         chosen = [lines[row].decode() for row in rows]

@@ -48,7 +48,7 @@ def in_order(parcels: Sequence[Matrix], places: range, folder: str | None) -> It
     with closing(Scratch(folder, budget=0)) as scratch:
         spools = [scratch.spool() for _ in range(count)]
         buckets: list[list[Matrix]] = [[] for _ in range(count)]
-        for table in map(_sorted, joined(tables, SORT_BYTES // 2)):
+        for table in map(_sorted, in_fewer_tables(tables, SORT_BYTES // 2)):
             cuts = np.searchsorted(_places(table), edges)
             for at in np.flatnonzero(np.diff(cuts)):
                 content = serialized(table[cuts[at] : cuts[at + 1]])
@@ -57,8 +57,8 @@ def in_order(parcels: Sequence[Matrix], places: range, folder: str | None) -> It
             yield from in_order(bucket, range(start, stop), folder)
 
 
-def joined(tables: Iterable[pa.Table], least_bytes: int) -> Iterator[pa.Table]:
-    """The same rows in fewer tables."""
+def in_fewer_tables(tables: Iterable[pa.Table], least_bytes: int) -> Iterator[pa.Table]:
+    """The same rows. Each table but the last has at least so many bytes."""
     held, size = [], 0
     for table in tables:
         held.append(table)

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from mpisub.data.saving.chosen import ChosenRows, stored_columns
-from mpisub.data.saving.json_types import column_types, table_of
+from mpisub.data.saving.json_types import column_types, schema_of, table_of
 from mpisub.data.saving.retyping import as_type
-from mpisub.data.saving.spool import SORT_BYTES, joined, table_in
+from mpisub.data.saving.spool import SORT_BYTES, in_fewer_tables, table_in
 from mpisub.data.store import arrow
 
 Tables = tuple[Any, Iterator[pa.Table]]  # after their schema
@@ -24,9 +24,7 @@ def tables_of(chosen: ChosenRows) -> Tables:
     convert: Callable[[pa.Table], pa.Table]
     if chosen.dataset.origin.format == "jsonl":
         types = column_types(map(table_in, chosen.fetched), chosen.notices)
-        schema = pa.schema(
-            [(key, pa.string() if kind is None else kind) for key, kind in types.items()]
-        )
+        schema = schema_of(types)
         convert = partial(table_of, types=types)
     else:
         schema = _with_room(chosen.originals.schema, map(table_in, chosen.fetched), chosen.notices)
@@ -54,10 +52,13 @@ def _with_room(schema: Any, fetched: Iterable[pa.Table], notices: list[str]) -> 
         for at, kind in enumerate(schema.types)
         if pa.types.is_dictionary(kind) and kind.index_type.bit_width < 32
     }
-    for table in fetched if values else ():
+    if not values:
+        return schema
+    for table in fetched:
         for at, seen in values.items():
-            for chunk in table.column(at).chunks if len(seen) < 2**16 else ():
-                seen.update(chunk.dictionary.to_pylist())
+            if len(seen) < 2**16:
+                for chunk in table.column(at).chunks:
+                    seen.update(chunk.dictionary.to_pylist())
     for at, seen in values.items():
         own = schema.field(at)
         if len(seen) > np.iinfo(str(own.type.index_type)).max:
@@ -83,17 +84,15 @@ def _filled(chosen: ChosenRows, schema: Any, convert: Callable[[pa.Table], pa.Ta
             schema = schema.set(at, pa.field(name, kind)).remove_metadata()
 
     def fill(positions: np.ndarray, original: pa.Table) -> pa.Table:
-        columns, values = (
-            convert(original).columns,
-            dict(stored_columns(chosen.dataset.table, positions)),
-        )
+        values = dict(stored_columns(chosen.dataset.table, positions))
+        columns = convert(original).columns
         columns += [None] * (len(schema) - len(columns))
         for name in filled:
             at = schema.get_field_index(name)
             columns[at] = as_type(arrow.array_of(values[name]), schema.field(at).type)
         return pa.Table.from_arrays(columns, schema=schema)
 
-    return schema, joined((fill(*piece) for piece in chosen.original_pieces()), SORT_BYTES)
+    return schema, in_fewer_tables((fill(*piece) for piece in chosen.original_pieces()), SORT_BYTES)
 
 
 def _has_gaps(column: Any) -> bool:

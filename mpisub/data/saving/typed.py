@@ -15,7 +15,7 @@ from mpisub.data.dataset import Dataset
 from mpisub.data.formats.tables.arrow_columns import is_opaque
 from mpisub.data.reader import Request, Team
 from mpisub.data.saving.chosen import ChosenRows
-from mpisub.data.saving.json_types import column_types
+from mpisub.data.saving.json_types import column_types, schema_of
 from mpisub.data.saving.originals import Originals
 from mpisub.data.saving.rendering import rendered
 from mpisub.data.saving.retyping import (
@@ -45,9 +45,7 @@ def changes(originals: Originals, extension: str, dataset: Dataset, request: Req
             return ["the lines are saved as they are, with their missing values"] * filled
         sample = originals.fetch(np.arange(_SAMPLE_ROWS), replace(request, team=Team()))
         types = column_types(map(table_in, sample), notices)
-        schema = pa.schema(
-            [(key, pa.string() if kind is None else kind) for key, kind in types.items()]
-        )
+        schema = schema_of(types)
     if extension == ".parquet":
         for own in schema:
             if (kind := _in_parquet(own.type)) != own.type:

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress, islice
+from itertools import compress
 
 import numpy as np
 
@@ -188,12 +188,3 @@ def token_chunks(paths: Sequence[str | Span], request: Request) -> Iterator[Chun
         for chunk in chunks(path, request, size=chunk_bytes(tokens=True)):
             request.needs(2**22 + 96 * len(chunk.data))
             yield chunk
-
-
-def locate(
-    paths: Sequence[str], rows_of: Callable[[str], Iterator[tuple[int, object]]], row: int
-) -> str:
-    """Find a row's line by reading again, so that no line numbers need be kept."""
-    places = ((path, line) for path in paths for line, _ in rows_of(path))
-    path, line = next(islice(places, row, None))
-    return f"line {line}" + f" of {path}" * (len(paths) > 1)

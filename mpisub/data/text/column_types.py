@@ -173,9 +173,7 @@ def _value(text: str, mark: str | None, unit: str) -> float:
 
 def bad_cell(cell: str, column: str, problem: object) -> str:
     shown = repr(cell[:40]) + "..." * (len(cell) > 40)
-    advice = (
-        ""
-        if re.search(r"[;.] \w", str(problem))
-        else ". Correct it, or leave the column out with --exclude"
-    )
-    return f"{shown} in column {column} {problem}{advice}"
+    message = f"{shown} in column {column} {problem}"
+    if re.search(r"[;.] \w", str(problem)):  # it has its own advice
+        return message
+    return f"{message}. Correct it, or leave the column out with --exclude"

@@ -15,10 +15,10 @@ SAMPLE_CELLS = 5_000
 SAMPLE_ROWS = 30  # at least, however wide they are
 _NO_MARK = "\x1f"
 
-Record = tuple[int, list[str]]  # a line's number and its cells
+CsvRecord = tuple[int, list[str]]  # a line's number and its cells
 
 
-def sample(head: Chunk, dialect: Dialect, cells: int = SAMPLE_CELLS) -> list[Record]:
+def sample(head: Chunk, dialect: Dialect, cells: int = SAMPLE_CELLS) -> list[CsvRecord]:
     records = []
     for record in dialect.records(head, strict=False):
         records.append(record)
@@ -28,7 +28,7 @@ def sample(head: Chunk, dialect: Dialect, cells: int = SAMPLE_CELLS) -> list[Rec
     return records
 
 
-def usual_width(records: Sequence[Record]) -> int:
+def usual_width(records: Sequence[CsvRecord]) -> int:
     """The commonest width among rows with numbers; of equally common ones, the greatest."""
     rows = [cells for _, cells in records if any(map(has_numbers, cells))]
     widths = Counter(map(len, rows or [cells for _, cells in records]))
@@ -81,7 +81,7 @@ def _numbers_in(cell: str) -> int:
 class _Split:
     """The first rows, cut at one mark."""
 
-    def __init__(self, mark: str, records: Sequence[Record], width: int) -> None:
+    def __init__(self, mark: str, records: Sequence[CsvRecord], width: int) -> None:
         late = [cells for _, cells in records[len(records) // 2 :]]
         self.mark, self.rows = mark, len(late)
         self.words = [cell for cells in late for cell in cells if not looks_numeric(cell)]

@@ -13,7 +13,7 @@ from mpisub.data.text.column_types import column_type, has_numbers, is_vector
 from mpisub.data.text.delimiter import (
     SAMPLE_BYTES,
     SAMPLE_ROWS,
-    Record,
+    CsvRecord,
     choose_delimiter,
     has_bare_brackets,
     sample,
@@ -95,9 +95,8 @@ def _first_line(head: Chunk, above: int, first: int, table: Dialect) -> int:
 def _head(path: str, request: Request) -> Chunk:
     """The file's start: enough rows to judge by, or a few if they are very long."""
     parts, size, rows, line = list[bytes](), 0, 0, 0
-    for chunk in dropwhile(
-        lambda each: each.data.isspace(), chunks(path, request, size=SAMPLE_BYTES)
-    ):
+    every = chunks(path, request, size=SAMPLE_BYTES)
+    for chunk in dropwhile(lambda each: each.data.isspace(), every):
         line = line or chunk.line
         parts.append(chunk.data)
         size += len(chunk.data)
@@ -108,13 +107,13 @@ def _head(path: str, request: Request) -> Chunk:
     return Chunk(b"".join(parts), path, line or 1)
 
 
-def _columns(records: Sequence[Record], width: int) -> list[list[str]]:
+def _columns(records: Sequence[CsvRecord], width: int) -> list[list[str]]:
     return [[cells[j] for _, cells in records if j < len(cells)] for j in range(width)]
 
 
 def _split_header(
-    head: Chunk, records: list[Record], width: int, dialect: Dialect, request: Request
-) -> tuple[list[str], list[Record]]:
+    head: Chunk, records: list[CsvRecord], width: int, dialect: Dialect, request: Request
+) -> tuple[list[str], list[CsvRecord]]:
     """The columns' names, if any, and the records of data. Titles above them are skipped."""
     header = request.options.header
     late = _columns(records[len(records) // 2 :], width)
@@ -167,7 +166,7 @@ def _fits(cells: list[str], width: int) -> bool:
     return len(cells) >= width - 1 and not _is_title(cells, width)
 
 
-def _best_header(rows: list[Record], width: int, promised: bool) -> Record:
+def _best_header(rows: list[CsvRecord], width: int, promised: bool) -> CsvRecord:
     """The fullest row; of equal ones, the first that no blank line sets apart from the next."""
     if promised and width == 1:
         return rows[-1]
@@ -180,7 +179,7 @@ def _best_header(rows: list[Record], width: int, promised: bool) -> Record:
     return rows[max(range(len(rows)), key=merit)]
 
 
-def _is_header(head: Chunk, body: list[Record], numeric: list[int], dialect: Dialect) -> bool:
+def _is_header(head: Chunk, body: list[CsvRecord], numeric: list[int], dialect: Dialect) -> bool:
     """Whether a first row that holds numbers names the columns nevertheless."""
     line, cells = body[0]
     if len(body) < 2 or not max(numeric) < len(cells) == len(body[1][1]):
@@ -188,9 +187,8 @@ def _is_header(head: Chunk, body: list[Record], numeric: list[int], dialect: Dia
     found = [cells[j].strip() for j in numeric]
     words = [cell for cell in found if not has_numbers(cell) and cell not in dialect.missing]
     labels = [cell for cell in found if looks_numeric(cell)]
-    if cells == ["", *map(str, range(len(cells) - 1))] or (
-        words and labels[:2] == ["0", "1"] and _count_up(labels)
-    ):
+    numbered = cells == ["", *map(str, range(len(cells) - 1))]
+    if numbered or (words and labels[:2] == ["0", "1"] and _count_up(labels)):
         return True  # as pandas names columns
     second = [body[1][1][j].strip() for j in numeric]
     counting = len(labels) > 1 and _count_up(labels) and not _count_up(second)
@@ -211,7 +209,7 @@ def _count_up(cells: list[str]) -> bool:
 
 
 def _check_lone_title(
-    head: Chunk, title: Record, body: list[Record], dialect: Dialect, request: Request
+    head: Chunk, title: CsvRecord, body: list[CsvRecord], dialect: Dialect, request: Request
 ) -> None:
     """One name above rows such as ``3,14`` may head a single column with decimal commas."""
     if request.options.delimiter or dialect.delimiter != "," or len(title[1]) > 1:

@@ -103,7 +103,7 @@ def _by_records(
     scans: dict[int, _Records] = {}
     wanted = {rank: (shares[rank][-1], True) for rank in successors}
     while wanted:
-        found = request.team.map(request, scan, [*map(wanted.get, range(len(shares)))])
+        found = request.map(scan, [*map(wanted.get, range(len(shares)))])
         scans |= {rank: each for rank, each in enumerate(found) if each}
         wanted = {
             later: (replace(shares[later][0], start=scans[rank].stop), False)

@@ -1,7 +1,7 @@
 """The file of ``--assign``. Each rank makes the lines of its own rows, and rank 0 joins them."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,8 @@ import numpy as np
 from mpisub import files
 from mpisub.cluster.communicator import Communicator
 from mpisub.data.ids import RowIds
-from mpisub.data.reader import Request
 from mpisub.data.shares import table_shares
-from mpisub.data.store import Scratch, spans
+from mpisub.data.store import spans
 from mpisub.errors import MpisubError
 from mpisub.job.results.assign import LABELLED, held_by_root
 from mpisub.job.setup import Job
@@ -83,8 +82,7 @@ def _is_shared(job: Job, lines: AssignLines | None) -> bool:
     """Whether every rank can read the ids."""
     if lines is None or lines.ids is None:
         return True
-    with closing(Scratch(None)) as scratch:
-        request = Request("", job.settings.read, {}, scratch, team=job.team)
+    with job.run.points.dataset.request(job.team) as request:
         return len(table_shares(lines.ids.table, request)) > 1
 
 

@@ -41,10 +41,10 @@ def read(paths: Sequence[str], request: Request) -> Table:
             obs, n = file["obs"], hdf5.shape_of(matrix)[0]
             fields = obs.dtype.names if isinstance(obs, h5py.Dataset) else list(obs)
             columns = list(dict.fromkeys([_index(obs), *asked_of_cells(fields, request)]))
-            var = (
-                file["raw/var" if name == "raw/X" else "var"] if _OF_GENES.fullmatch(name) else None
-            )
-            genes = [] if var is None else _cells(var, _index(var), 0, d)
+            genes = []
+            if _OF_GENES.fullmatch(name):
+                var = file["raw/var" if name == "raw/X" else "var"]
+                genes = _cells(var, _index(var), 0, d)
             if known and known != (genes, columns):
                 raise unlike_shards(paths[0], "one list of genes", path, "another")
             known = genes, columns
@@ -53,7 +53,7 @@ def read(paths: Sequence[str], request: Request) -> Table:
     shares = [dict(enumerate(map(range, counts)))]
     if is_portable(table):
         shares = row_shares(paths, counts, request)
-    texts = join_ragged(request.team.map(request, partial(_texts, matrices, columns), shares))
+    texts = join_ragged(request.map(partial(_texts, matrices, columns), shares))
     request.needs(request.working_bytes + 2**24 + 200 * len(genes))
     index = "obs_names" if columns[0] == "_index" else columns[0]
     return with_cells(table, genes, [index, *columns[1:]], texts)

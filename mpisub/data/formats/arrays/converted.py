@@ -41,10 +41,9 @@ from mpisub.data.dataset import Dataset
 from mpisub.data.formats.arrays.npz import Archive
 from mpisub.data.formats.arrays.writing import Array, write_array, write_zip
 from mpisub.data.formats.sparse import coo
-from mpisub.data.options import ReadOptions
 from mpisub.data.reader import Request, Team
 from mpisub.data.shares import table_shares
-from mpisub.data.store.backing import Scratch, Spool
+from mpisub.data.store.backing import Spool
 from mpisub.data.store.dense import Matrix
 from mpisub.data.store.ragged import CsrMatrix, Ragged, Strings
 from mpisub.data.store.table import Schema, Table
@@ -215,7 +214,9 @@ def write(data: Dataset, path: str, team: Team | None = None) -> None:
         for name, matrix in _matrices(data.table).items()
     }
     manifest = json.dumps(_manifest(data)).encode()
-    write_zip(path, (MANIFEST, manifest), arrays, *_writers(data, team))
+    with data.request(team or Team()) as request:
+        ranks = len(table_shares(data.table, request))
+        write_zip(path, (MANIFEST, manifest), arrays, request, ranks)
 
 
 def write_plain(data: Dataset, path: str, team: Team | None = None) -> None:
@@ -229,13 +230,9 @@ def write_plain(data: Dataset, path: str, team: Team | None = None) -> None:
         raise InputError(
             f"a .npy file cannot keep {' or '.join(lost)}; write {path[:-4]}.mpisub instead"
         )
-    write_array(path, Array(_Features(data), (data.shape.n, data.shape.d)), *_writers(data, team))
-
-
-def _writers(data: Dataset, team: Team | None) -> tuple[Request, int]:
-    """A request for the team's work, and how many of its ranks can read the data."""
-    request = Request(data.name, ReadOptions(), {}, Scratch(None), team=team or Team())
-    return request, len(table_shares(data.table, request))
+    with data.request(team or Team()) as request:
+        ranks = len(table_shares(data.table, request))
+        write_array(path, Array(_Features(data), (data.shape.n, data.shape.d)), request, ranks)
 
 
 class _Features(Matrix):

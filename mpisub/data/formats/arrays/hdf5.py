@@ -16,7 +16,7 @@ from mpisub.data.compression import check_expansion
 from mpisub.data.formats.arrays.hdf5_gaps import check_written
 from mpisub.data.formats.arrays.header import Header, choose_array, join_shards
 from mpisub.data.formats.sparse.compressed import compressed_batches
-from mpisub.data.reader import Batch, Request, joined, stage, stage_share
+from mpisub.data.reader import Batch, Request, stage, stage_shares
 from mpisub.data.shares import may_share, row_shares
 from mpisub.data.store import (
     DenseMatrix,
@@ -98,10 +98,11 @@ def _read_shared(paths: Sequence[str], request: Request, find: Finder) -> Table 
     if len(shares := row_shares(paths, counts, request)) == 1:
         return None
     if dense:
-        parts = request.team.map(request, partial(_dense_share, paths, find), shares)
+        parts = request.map(partial(_dense_share, paths, find), shares)
         return Table(Schema(widths.pop()), join([*chain.from_iterable(parts)]))
-    task = partial(_sparse_share, paths, find, forms == {"full rows"})
-    return joined(request.team.map(request, task, shares), request)
+    return stage_shares(
+        partial(_sparse_share, paths, find, forms == {"full rows"}), shares, request
+    )
 
 
 def _form(array: Any) -> str:
@@ -128,9 +129,9 @@ def _dense_share(
 
 def _sparse_share(
     paths: Sequence[str], find: Finder, full: bool, request: Request, share: dict[int, range]
-) -> Table | None:
-    batches = (_sparse(paths[at], find, request, full, rows) for at, rows in share.items())
-    return stage_share(chain.from_iterable(batches), request)
+) -> Iterator[Batch]:
+    for at, rows in share.items():
+        yield from _sparse(paths[at], find, request, full, rows)
 
 
 def _layout(item: Any) -> tuple[str, tuple[int, ...], tuple[str, ...]] | None:
@@ -224,9 +225,9 @@ def _matrix(
     rows: range | None = None,
 ) -> DenseMatrix:
     """``transposed`` takes the axes in reverse order."""
-    shape, chunks = (
-        tuple(each or ())[:: -1 if transposed else 1] for each in (array.shape, array.chunks)
-    )
+    shape, chunks = tuple(array.shape or ()), tuple(array.chunks or ())
+    if transposed:
+        shape, chunks = shape[::-1], chunks[::-1]
     header = Header(f"{path}:{array.name}", shape, array.dtype)
     n, size = header.shape[0], array.nbytes
     check_written(array, header.name, request)

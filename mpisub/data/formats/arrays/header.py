@@ -91,7 +91,7 @@ def read_dense(
     """
     with open_stream(paths[0]) as stream:
         shares = file_shares(paths, request) if packed or stream.compressed else [paths]
-    parts = [*chain.from_iterable(request.team.map(request, partial(_parts, matrix_of), shares))]
+    parts = [*chain.from_iterable(request.map(partial(_parts, matrix_of), shares))]
     table = join_shards(parts, paths)
     return table if len(shares) == 1 else replace(table, numbers=join(parts))
 

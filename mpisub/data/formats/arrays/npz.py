@@ -13,7 +13,7 @@ from mpisub.data.formats.arrays.npy import npy_header
 from mpisub.data.formats.sparse import coo
 from mpisub.data.formats.sparse.compressed import compressed_batches
 from mpisub.data.pipes import backing_of, open_file
-from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.reader import Batch, Request, stage_shares
 from mpisub.data.shares import file_shares
 from mpisub.data.store import DenseMatrix, Spool, Table
 from mpisub.data.wording import listing
@@ -76,7 +76,7 @@ def read(paths: Sequence[str], request: Request) -> Table:
         shares = file_shares(paths, request)
         with closing(Archive(paths[0])) as archive, request.temporary_scratch() as scratch:
             first = paths[0], _sparse_layout(archive, scratch.spool())[2]
-        table = joined(request.team.map(request, partial(_sparse_share, first), shares), request)
+        table = stage_shares(partial(_sparse_batches, first), shares, request)
     else:
         table = read_dense(paths, request, partial(_dense, request.blank()), packed)
     return coo.as_graph(table, request, 0, None) if request.options.format == "edges" else table
@@ -104,17 +104,15 @@ def _sparse_layout(archive: Archive, spool: Spool) -> tuple[str, int, int]:
     return form, n, width
 
 
-def _sparse_share(first: tuple[str, int], request: Request, paths: Sequence[str]) -> Table | None:
+def _sparse_batches(
+    first: tuple[str, int], request: Request, paths: Sequence[str]
+) -> Iterator[Batch]:
     """``first`` is the first shard's path and width."""
-
-    def batches() -> Iterator[Batch]:
-        for path in paths:
-            with closing(Archive(path)) as archive, request.temporary_scratch() as scratch:
-                spool = scratch.spool()
-                form, n, width = _sparse_layout(archive, spool)
-                check_widths([first[1], width], [first[0], path])
-                names = ("row", "col") if form == "coo" else ("indptr", "indices")
-                parts = [archive.matrix(name, spool) for name in (*names, "data")]
-                yield from compressed_batches(form, parts, n, width, path, request)
-
-    return stage_share(batches(), request)
+    for path in paths:
+        with closing(Archive(path)) as archive, request.temporary_scratch() as scratch:
+            spool = scratch.spool()
+            form, n, width = _sparse_layout(archive, spool)
+            check_widths([first[1], width], [first[0], path])
+            names = ("row", "col") if form == "coo" else ("indptr", "indices")
+            parts = [archive.matrix(name, spool) for name in (*names, "data")]
+            yield from compressed_batches(form, parts, n, width, path, request)

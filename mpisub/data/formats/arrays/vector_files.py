@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mpisub.data.formats.arrays.header import Header, MatrixOf
-from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.reader import Batch, Request, stage_shares
 from mpisub.data.shares import file_shares
 from mpisub.data.store import Schema, Scratch, Table, encode, spans
 from mpisub.data.store.dense import usable_dtype
@@ -55,30 +55,22 @@ def read_vectors(paths: Sequence[str], row: Header, matrix_of: MatrixOf, request
     if os.path.isdir(request.name):  # so that the ids stay when a folder is added to it
         folders.add(request.name)
     top = os.path.commonpath([*map(os.path.abspath, folders)])
-    stage = partial(_stage, schema, row.dtype, top, matrix_of)
-    return joined(request.team.map(request, stage, file_shares(paths, request)), request)
+    batches = partial(_batches, row, top, matrix_of)
+    return stage_shares(batches, file_shares(paths, request), request, schema)
 
 
-def _stage(
-    schema: Schema,
-    dtype: np.dtype,
-    top: str,
-    matrix_of: MatrixOf,
-    request: Request,
-    paths: Sequence[str],
-) -> Table | None:
+def _batches(
+    row: Header, top: str, matrix_of: MatrixOf, request: Request, paths: Sequence[str]
+) -> Iterator[Batch]:
     def vector(path: str) -> np.ndarray:
         with closing(Scratch(request.scratch.folder)) as scratch:
             matrix = matrix_of(path, scratch.spool())
             return np.array(matrix.read(0, matrix.n)).ravel()
 
-    def batches() -> Iterator[Batch]:
-        for start, stop in spans(len(paths), max(1, BLOCK_BYTES // (8 * schema.count))):
-            names = [_printable(os.path.relpath(path, top)) for path in paths[start:stop]]
-            yield Batch(np.stack([*map(vector, paths[start:stop])]).astype(dtype), encode(names))
-
     request.needs(4 * BLOCK_BYTES)
-    return stage_share(batches(), request, schema)
+    for start, stop in spans(len(paths), max(1, BLOCK_BYTES // (8 * (row.width + 1)))):
+        names = [_printable(os.path.relpath(path, top)) for path in paths[start:stop]]
+        yield Batch(np.stack([*map(vector, paths[start:stop])]).astype(row.dtype), encode(names))
 
 
 def _printable(name: str) -> str:

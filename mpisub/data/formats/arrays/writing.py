@@ -96,7 +96,7 @@ def _fill(
         ranks = 1
     cuts = (pairwise(even_cuts(array.matrix.n, ranks)) for array in arrays)
     shares = list(zip(*cuts, strict=True))
-    return request.team.map(request, partial(_write_share, draft, arrays, offsets), shares)
+    return request.map(partial(_write_share, draft, arrays, offsets), shares)
 
 
 def _write_share(

@@ -106,10 +106,13 @@ def _text(path: str, layout: PointLayout, request: Request) -> Iterator[np.ndarr
         if keyword := layout.keyword:
             pairs = ((at, line.split(None, 1)) for at, line in lines)
             lines = [(at, pair[-1]) for at, pair in pairs if pair[:1] == [keyword]]
-        if lines := [(at, line) for at, line in lines if line][:left]:
+        lines = [(at, line) for at, line in lines if line][:left]
+        if lines:
             yield _parsed(lines, layout, chunk)
-        if left is not None and not (left := left - len(lines)):
-            return
+        if left is not None:
+            left -= len(lines)
+            if not left:
+                return
 
 
 def _parsed(lines: Sequence[Line], layout: PointLayout, chunk: Chunk) -> np.ndarray:

@@ -66,7 +66,8 @@ def _in_runs(entries: Iterable[Entries]) -> Iterator[list[np.ndarray]]:
     count = 0
     for rows, columns, values in entries:
         held.append((rows.astype(np.int64), columns.astype(np.int32), values))
-        if (count := count + len(rows)) >= RUN:
+        count += len(rows)
+        if count >= RUN:
             yield [np.concatenate(parts) for parts in zip(*held, strict=True)]
             held, count = [], 0
     if held:

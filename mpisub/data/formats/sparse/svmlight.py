@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mpisub.data import limits
-from mpisub.data.reader import Batch, Request, joined, stage_share
+from mpisub.data.reader import Batch, Request, stage_share, table_of_shares
 from mpisub.data.store import CsrMatrix, Schema, Table, encode, sparse_rows
 from mpisub.data.text.chunks import Chunk, Span, decode_head, token_chunks
 from mpisub.data.text.spans import line_shares, locate
@@ -38,10 +38,10 @@ def sniff(head: bytes, extension: str) -> bool:
 def read(paths: Sequence[str], request: Request) -> Table:
     """The label is text, in a column after the features. Indices start at 1 unless one is 0."""
     spans = line_shares(paths, request)
-    shares = request.team.map(request, _stage_share, spans)
+    shares = request.map(_stage_share, spans)
     counts = [share.numbers.n if share else 0 for share, _ in shares]
     request.locate = partial(locate, spans, counts, partial(_all_rows, request))
-    table = joined([share for share, _ in shares], request)
+    table = table_of_shares([share for share, _ in shares], request)
     base = min(lowest for _, lowest in shares)
     assert isinstance(table.numbers, CsrMatrix)
     d = table.numbers.width - base

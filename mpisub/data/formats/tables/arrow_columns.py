@@ -72,7 +72,8 @@ def _sample(pieces: Iterator[Any], filled: Callable[[Any], list[Any]]) -> list[A
     """The first values that are not missing, however far down they are."""
     found: list[Any] = []
     for piece in pieces:
-        if len(found := found + filled(piece)) >= SAMPLE_ROWS:
+        found += filled(piece)
+        if len(found) >= SAMPLE_ROWS:
             break
     return found
 

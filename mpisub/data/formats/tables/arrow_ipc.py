@@ -39,7 +39,7 @@ class _Survey:
 def read(paths: Sequence[str], request: Request) -> Table:
     shares = batch_shares(paths, request)
     found: list[list[_Survey]] = [[] for _ in paths]
-    for surveys in request.team.map(request, partial(_surveys, paths), shares):
+    for surveys in request.map(partial(_surveys, paths), shares):
         for at, survey in surveys.items():
             found[at].append(survey)
     return read_shards([*map(_shard, paths, found)], request)

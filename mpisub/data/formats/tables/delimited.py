@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -73,7 +73,7 @@ def _notice_other_spellings(table: Table, request: Request) -> None:
     spellings = {number(each): each for each in request.options.na or ()}
     if values := [value for value in spellings if value is not None]:
         task = partial(_values_in, table, values)
-        found = request.team.map(request, task, table_shares(table, request))
+        found = request.map(task, table_shares(table, request))
         for value in sorted(set().union(*found)):
             request.guess(
                 f"--na {spellings[value]} has no effect on the cells that spell this number in "
@@ -95,7 +95,7 @@ def _with_marks(spans: list[list[Span]], first: CsvFile, request: Request) -> li
     shares = [*map(_Share, spans)]
     if any(own and own[0].start for own in spans):
         schema = in_files(first.schema, planned(first.schema, request))
-        marks = request.team.map(request, partial(_first_mark, first, schema), spans)
+        marks = request.map(partial(_first_mark, first, schema), spans)
         shown: dict[str, str | None] = {}  # by file
         for share, mark in zip(shares, marks, strict=True):
             if share.spans:
@@ -129,9 +129,8 @@ def _recheck_types(table: Table, file: CsvFile, request: Request) -> list[Column
     """With the columns that were left out judged by the whole file, not by its first rows."""
     n, types, missing = table.numbers.n, list(file.schema.types), file.dialect.missing
     text_bytes = table.texts.cells.parts[0].n if table.texts else 0
-    spread = np.unique(
-        np.linspace(0, n - 1, np.clip(2**22 * n // (1 + text_bytes), 3, 300)).astype(int)
-    )
+    count = np.clip(2**22 * n // (1 + text_bytes), 3, 300)
+    spread = np.unique(np.linspace(0, n - 1, count).astype(int))
     for column, reason in request.roles(table.schema).unused.items():
         if reason not in ("text", "empty"):
             continue
@@ -139,7 +138,7 @@ def _recheck_types(table: Table, file: CsvFile, request: Request) -> list[Column
         found = refined(column_type(cells, missing), cells, missing)
         if found.kind == "empty":
             task = partial(_first_type, table, column, missing)
-            kinds = request.team.map(request, task, table_shares(table, request))
+            kinds = request.map(task, table_shares(table, request))
             found = next((each for each in kinds if each.kind != "empty"), found)
         types[column] = found
     return types
@@ -212,7 +211,8 @@ class _Parser:
     def batches(self) -> Iterator[tuple[str, Batch]]:
         pieces, size = self._pieces(), 0
         for dialect, chunk in pieces:
-            if (size := size + len(chunk.data)) > SMALL_BYTES:
+            size += len(chunk.data)
+            if size > SMALL_BYTES:
                 yield from self._parse_ahead(chain([(dialect, chunk)], pieces))
             else:
                 yield from self._parse_by_cell(chunk, dialect)
@@ -233,13 +233,12 @@ class _Parser:
                     rows = [dialect.in_order(cells) for _, cells in records]
                     columns = {j: [cells[j] for cells in rows if j < len(cells)] for j in plain}
                     # The rows above had whole numbers.
-                    dialect = self._with_decimal(
-                        dialect, path, {j: [*file.sample[j][:9], *columns[j]] for j in plain}
-                    )
+                    with_earlier = {j: [*file.sample[j][:9], *columns[j]] for j in plain}
+                    dialect = self._with_decimal(dialect, path, with_earlier)
                 yield dialect, chunk
 
     def _with_decimal(
-        self, dialect: Dialect, path: str, columns: dict[int, Sequence[str]]
+        self, dialect: Dialect, path: str, columns: Mapping[int, Sequence[str]]
     ) -> Dialect:
         if dialect.decimal:
             return dialect
@@ -318,9 +317,8 @@ class _Parser:
                     try:
                         values += reader(cell)
                     except ValueError as fault:
-                        raise chunk.error(
-                            line, bad_cell(cell, schema.name(column), fault)
-                        ) from None
+                        problem = bad_cell(cell, schema.name(column), fault)
+                        raise chunk.error(line, problem) from None
                 elif (value := dialect.value(cell)) is not None:
                     values.append(value)
                 else:

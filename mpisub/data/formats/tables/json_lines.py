@@ -46,8 +46,8 @@ _USUAL_IDS = ("id", "_id")
 _BATCH_IDS = {"recordId": "modelOutput", "key": "response"}
 _COMMENT = re.compile(rb"\s*(#|//)")
 
-Record = dict[str, Any]  # flat: a nested object's keys are joined by dots
-Row = tuple[int, Record]  # with its line
+JsonRecord = dict[str, Any]  # flat: a nested object's keys are joined by dots
+Row = tuple[int, JsonRecord]  # with its line
 
 
 def sniff(head: bytes, extension: str) -> bool:
@@ -57,9 +57,8 @@ def sniff(head: bytes, extension: str) -> bool:
     try:
         json.JSONDecoder().decode(lines[0].split("\r")[0])
     except (ValueError, RecursionError):  # the head may end within the line
-        return len(lines) == 1 and bool(
-            re.match(r'\{\s*"|\[[-\d\s.,eE+]*,[-\d\s.,eE+]*$', lines[0])
-        )
+        begun = re.match(r'\{\s*"|\[[-\d\s.,eE+]*,[-\d\s.,eE+]*$', lines[0])
+        return len(lines) == 1 and bool(begun)
     return True
 
 
@@ -137,27 +136,26 @@ def _rows(chunk: Chunk) -> Iterator[Row]:
         except (ValueError, RecursionError) as error:
             if line in (b"[", b"{", b"[{"):
                 raise InputError(f"{chunk.path} is {JSON_DOCUMENT}") from None
-            problem = (
-                f"{error.msg} at character {error.colno}"
-                if isinstance(error, json.JSONDecodeError)
-                else str(error)[:80]
-            )
+            problem = str(error)[:80]
+            if isinstance(error, json.JSONDecodeError):
+                problem = f"{error.msg} at character {error.colno}"
             raise chunk.error(
                 at, f"expected one JSON object or list ({problem}); is the file truncated?"
             ) from None
 
 
+def _with_header(file: str | Span, request: Request) -> Iterator[Row]:
+    return (row for chunk in token_chunks([file], request) for row in _rows(chunk))
+
+
 def _all_rows(request: Request, span: Span) -> Iterator[Row]:
     header = header_line(span.path, request)
-    return (
-        row for chunk in token_chunks([span], request) for row in _rows(chunk) if row[0] != header
-    )
+    return (row for row in _with_header(span, request) if row[0] != header)
 
 
 def header_line(path: str, request: Request) -> int:
     """The line of a first list of names above lists of values, or 0."""
-    rows = (row for chunk in token_chunks([path], request) for row in _rows(chunk))
-    first = list(islice(rows, 2))
+    first = list(islice(_with_header(path, request), 2))
     if len(first) < 2 or list(first[0][1])[:1] != ["0"] or request.options.header == "no":
         return 0
     words = [all(isinstance(value, str) for value in record.values()) for _, record in first]
@@ -204,7 +202,9 @@ class _Columns:
             for at, record in _rows(chunk):
                 if at == header:
                     self._names = {key: str(name) for key, name in record.items()}
-                elif (rows := rows + 1) <= SAMPLE_ROWS:
+                    continue
+                rows += 1
+                if rows <= SAMPLE_ROWS:
                     self._see(record, list(record), chunk, at)
             size += len(chunk.data.translate(None, b"\r\n"))
             if rows >= SAMPLE_ROWS or (rows > 1 and size > SAMPLE_BYTES):
@@ -215,14 +215,11 @@ class _Columns:
         nested = len(self._values) > 1 and any(
             "." in key or isinstance(each[0], list) for key, each in self._values.items() if each
         )
-        if (
-            rows == 1
-            and (nested or ".json" in os.path.splitext(path))
-            and not re.search(r"\.(jsonl|ndjson)\b", path)
-        ):
+        named_as_lines = re.search(r"\.(jsonl|ndjson)\b", path)
+        if rows == 1 and (nested or ".json" in os.path.splitext(path)) and not named_as_lines:
             raise InputError(f"{path} is {JSON_DOCUMENT}")
 
-    def _see(self, record: Record, keys: Sequence[str], chunk: Chunk, line: int) -> None:
+    def _see(self, record: JsonRecord, keys: Sequence[str], chunk: Chunk, line: int) -> None:
         for key in keys:
             values = self._values.setdefault(key, [])
             if record[key] not in (None, "", []) and len(values) < SAMPLE_ROWS:
@@ -259,7 +256,7 @@ class _Columns:
 
     def _check_header(self, path: str, request: Request) -> None:
         """The cells of a list are known by their places, so the names must stand in one order."""
-        _, header = next(row for chunk in token_chunks([path], request) for row in _rows(chunk))
+        _, header = next(_with_header(path, request))
         names, own = [*self._names.values()], [*map(str, header.values())]
         if own != names:
             raise unlike_shards("the first", listing(names), path, listing(own))
@@ -288,9 +285,8 @@ class _Columns:
                 while some := list(islice(rows, step)):
                     for at, record in some:
                         if not settled.issuperset(record):
-                            self._see(
-                                record, [key for key in record if key not in settled], chunk, at
-                            )
+                            unsettled = [key for key in record if key not in settled]
+                            self._see(record, unsettled, chunk, at)
                     texts = [_text(record.get(keys[j])) for _, record in some for j in schema.texts]
                     share.rows += len(some)
                     yield path, Batch(_numbers(some, keys, readers, schema, chunk), encode(texts))

@@ -24,7 +24,7 @@ MOST_BANDS = 128  # each holds a descriptor
 
 
 def read(paths: Sequence[str], request: Request) -> Table:
-    shards = request.team.map(request, _shards, file_shares(paths, request))
+    shards = request.map(_shards, file_shares(paths, request))
     return read_shards([*chain.from_iterable(shards)], request)
 
 

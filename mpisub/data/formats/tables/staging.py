@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from mpisub.data.compression import outer_file
 from mpisub.data.limits import EXACT_INTEGERS
-from mpisub.data.reader import Batch, Request, Share, joined, stage_share
+from mpisub.data.reader import Batch, Request, Share, stage_share, table_of_shares
 from mpisub.data.store import Schema, Table, encode
 from mpisub.data.store.ragged import Cells
 from mpisub.data.text.column_types import bad_cell, cell_reader, stored_as_text
@@ -73,11 +74,11 @@ def stage_columns(
     """The table, and the shares with whatever ``read`` has noted in them."""
     whole = planned(schema, request)
     task = partial(_stage_share, read, whole, in_files(schema, whole))
-    staged = request.team.map(request, task, shares)
+    staged = request.map(task, shares)
     tables, shares, rounded = zip(*staged, strict=True)
     if columns := sorted(set().union(*rounded)):
         request.guess(lost_digits(f"column {listing([*map(whole.name, columns)])}"))
-    return joined(tables, request), list(shares)
+    return table_of_shares(tables, request), list(shares)
 
 
 def _stage_share(
@@ -94,11 +95,9 @@ def _stage_share(
                 large = abs(batch.numbers.take(slots, axis=1)) >= EXACT_INTEGERS
                 if large.any():
                     rounded.update(columns[large.any(axis=0)].tolist())
-            yield (
-                _with_partition(batch, path, whole, own, request)
-                if whole.count > own.count
-                else batch
-            )
+            if whole.count > own.count:
+                batch = _with_partition(batch, path, whole, own, request)
+            yield batch
 
     return stage_share(batches(), request, whole), share, rounded
 
@@ -106,7 +105,7 @@ def _stage_share(
 def _with_partition(batch: Batch, path: str, whole: Schema, own: Schema, request: Request) -> Batch:
     n, values, texts = len(batch.numbers), [], []
     for column in range(own.count, whole.count):
-        cell = request.partitions[getattr(path, "archive", path)].get(whole.names[column], "")
+        cell = request.partitions[outer_file(path)].get(whole.names[column], "")
         if column in whole.texts:
             texts.append(cell)
             continue

@@ -10,8 +10,9 @@ import numpy as np
 from mpisub.data.columns import check_widths
 from mpisub.data.reader import Batch, Request, stage
 from mpisub.data.store import Schema, Table, encode
-from mpisub.data.text.chunks import Chunk, decode_head, locate, token_chunks
+from mpisub.data.text.chunks import Chunk, Span, decode_head, token_chunks
 from mpisub.data.text.dialect import number
+from mpisub.data.text.spans import locate
 from mpisub.errors import InputError
 
 _HEADER = re.compile(rb"\s*(\d{1,18}) (\d{1,9})\s*")  # the rows and their length; GloVe has none
@@ -41,10 +42,12 @@ def _is_glove(lines: list[bytes]) -> bool:
 
 def read(paths: Sequence[str], request: Request) -> Table:
     d = _layout(paths[0], request)[1]
-    request.locate = partial(locate, paths, partial(_all_lines, request))
     schema = Schema(2, {0: "word", 1: "vector"}, [0], {1: d}, {0: "text"}, id=0)
     batches = (_batches(path, paths[0], d, request) for path in paths)
-    return stage(chain.from_iterable(batches), request, schema)
+    table = stage(chain.from_iterable(batches), request, schema)
+    spans = [*map(Span, paths)]
+    request.locate = partial(locate, [spans], [table.numbers.n], partial(_all_lines, request))
+    return table
 
 
 def _filled(chunk: Chunk, skipped: int = 0) -> list[Line]:
@@ -62,9 +65,9 @@ def _layout(path: str, request: Request) -> tuple[int | None, int, int]:
     raise InputError(f"{path} has no rows of data")
 
 
-def _all_lines(request: Request, path: str) -> Iterator[Line]:
-    skipped = _layout(path, request)[2]
-    return (line for chunk in token_chunks([path], request) for line in _filled(chunk, skipped))
+def _all_lines(request: Request, span: Span) -> Iterator[Line]:
+    skipped = _layout(span.path, request)[2]
+    return (line for chunk in token_chunks([span], request) for line in _filled(chunk, skipped))
 
 
 def _batches(path: str, first: str, width: int, request: Request) -> Iterator[Batch]:
@@ -98,12 +101,8 @@ def _parse_by_line(lines: list[Line], d: int, chunk: Chunk) -> tuple[Sequence[by
         tokens = line.split()
         word, row = tokens[:-d], [number(token.decode()) for token in tokens[-d:]]
         named = bool(word) or line.startswith(b" ")
-        if (
-            len(row) < d
-            or None in row
-            or not named
-            or (word[1:] and number(word[-1].decode()) is not None)
-        ):
+        ends_in_number = len(word) > 1 and number(word[-1].decode()) is not None
+        if len(row) < d or None in row or not named or ends_in_number:
             raise chunk.error(at, f"expected a word and {d:,} numbers; is the file truncated?")
         words.append(b" ".join(word) or b" ")
         rows.append(row)

@@ -76,11 +76,8 @@ def _sheet_name(request: Request, path: str) -> str:
         samples = {name: list(islice(_rows(sheets[name]), SAMPLE_ROWS)) for name in names}
         counts = {name: sum(map(_has_numbers, samples[name])) for name in names}
         shown = [name for name in names if counts[name] and sheets[name].sheet_state == "visible"]
-        tables = (
-            [name for name in shown if counts[name] > 2]
-            or shown
-            or [max(names, key=counts.__getitem__)]
-        )
+        fullest = max(names, key=counts.__getitem__)
+        tables = [name for name in shown if counts[name] > 2] or shown or [fullest]
     if len(tables) > 1:
         raise InputError(
             f"{path} has several sheets of numbers; name one of {listing(tables)}, as in "

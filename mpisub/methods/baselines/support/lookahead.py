@@ -11,7 +11,7 @@ from mpisub.methods.baselines.support.broadcast_rounds import (
     on_one_machine,
 )
 from mpisub.methods.baselines.support.candidates import OUT, Candidates, highest
-from mpisub.rows import Rows
+from mpisub.rows import Rows, without_repeats
 from mpisub.runtime.run import Run
 from mpisub.solution import Solution
 
@@ -121,5 +121,5 @@ def right_picks(guess: Guess, rivals: Contenders) -> tuple[np.ndarray, np.ndarra
 def next_pool(capacity: int, settled: Solution, rivals: Contenders, pool: np.ndarray) -> np.ndarray:
     """Every step's winner, then every runner-up, and so on; then the old pool, while it fits."""
     wanted = np.concatenate([rivals.positions[np.argsort(rivals.places, kind="stable")], pool])
-    wanted = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
+    wanted = without_repeats(wanted)
     return np.sort(wanted[~np.isin(wanted, settled.positions)][:capacity])
