@@ -13,7 +13,7 @@ from mpisub.methods.baselines.support.independent_partition import (
     IndependentPartition,
     less_risk,
 )
-from mpisub.methods.baselines.support.kinds import ForSizeLimit
+from mpisub.methods.baselines.support.size_limit import ForSizeLimit
 from mpisub.methods.baselines.support.two_rounds import two_rounds
 from mpisub.methods.tree.memory import Requirements
 from mpisub.plan.task import Task
@@ -35,27 +35,23 @@ class CoreSets(ForSizeLimit):
         return Requirements(capacity, picks=kept, listed=capacity)
 
     def search(self, run: Run) -> Answer:
-        return coreset(run)
+        """RandGreeDi in which each machine passes on 2√2·k items, and competes with its first k.
 
+        Those first k are RandGreeDi's picks, so its guarantee holds.
+        """
+        n, problem = len(run.everything), run.problem
+        generous = replace(problem, k=_kept(n, run.k))
 
-def coreset(run: Run) -> Answer:
-    """RandGreeDi in which each machine passes on 2√2·k items, and competes with its first k.
+        def core_sets(rows: Rows, bounds: np.ndarray, seeds: np.ndarray, threads: int) -> Picks:
+            picks = generous.solve(rows, bounds, seeds, threads)
+            order = np.argsort(rows.positions)
+            items = order[np.searchsorted(rows.positions, picks.positions, sorter=order)]
+            firsts = [each[: run.k] for each in np.split(items, picks.counts.cumsum()[:-1])]
+            values = [gains_in_order(problem, rows[:0], rows[each]).sum() for each in firsts]
+            calls = picks.oracle_calls + sum(map(len, firsts))
+            return replace(picks, values=np.array(values), oracle_calls=calls)
 
-    Those first k are RandGreeDi's picks, so its guarantee holds.
-    """
-    n, problem = len(run.everything), run.problem
-    generous = replace(problem, k=_kept(n, run.k))
-
-    def core_sets(rows: Rows, bounds: np.ndarray, seeds: np.ndarray, threads: int) -> Picks:
-        picks = generous.solve(rows, bounds, seeds, threads)
-        order = np.argsort(rows.positions)
-        items = order[np.searchsorted(rows.positions, picks.positions, sorter=order)]
-        firsts = [each[: run.k] for each in np.split(items, picks.counts.cumsum()[:-1])]
-        values = [gains_in_order(problem, rows[:0], rows[each]).sum() for each in firsts]
-        calls = picks.oracle_calls + sum(map(len, firsts))
-        return replace(picks, values=np.array(values), oracle_calls=calls)
-
-    partition = IndependentPartition(n, gathered=generous.k).partition(run.capacity, run.seed)
-    if partition.machines == 1:
-        return Answer(two_rounds(run, partition), problem.tree_guarantee(1))
-    return Answer(two_rounds(run, partition, core_sets), less_risk(problem.tree_guarantee(2)))
+        partition = IndependentPartition(n, gathered=generous.k).partition(run.capacity, run.seed)
+        if partition.machines == 1:
+            return Answer(two_rounds(run, partition), problem.tree_guarantee(1))
+        return Answer(two_rounds(run, partition, core_sets), less_risk(problem.tree_guarantee(2)))

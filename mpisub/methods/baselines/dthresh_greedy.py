@@ -11,8 +11,11 @@ from mpisub.methods.baselines.support.independent_partition import (
     IndependentPartition,
     less_risk,
 )
-from mpisub.methods.baselines.support.kinds import ByThresholds
-from mpisub.methods.baselines.support.thresholding import threshold_factor, with_thresholds
+from mpisub.methods.baselines.support.thresholding import (
+    ByThresholds,
+    threshold_factor,
+    with_thresholds,
+)
 from mpisub.methods.tree.algorithm import tree_round
 from mpisub.methods.tree.memory import Requirements
 from mpisub.plan.task import Task
@@ -33,31 +36,29 @@ class DThreshGreedy(ByThresholds):
         return Requirements(capacity, listed=2 * capacity)
 
     def search(self, run: Run) -> Answer:
-        return dthresh_greedy(run)
+        """In each of ⌈1/ε⌉ rounds, every machine solves a new random part plus all earlier picks.
 
+        An item of the optimum can enter the pool only once. So in an average one of the r rounds, a
+        machine misses an item that it would have picked with a chance of at most 1/r.
+        """
+        problem = with_thresholds(run.problem)
+        parts = _parts(len(run.everything), run.k, problem.optimizer.epsilon)
+        rounds = parts.rounds if parts.machines(run.capacity) > 1 else 1
+        best, pool = Solution(), np.empty(0, np.int64)
+        for turn in range(rounds):
+            partition = parts.partition(run.capacity, run.seed, turn)
+            pooled = run.fetch(pool)
+            outcome = tree_round(
+                run, run.everything, partition, partial(_solve_with, pooled, problem)
+            )
+            _count_pool(run, len(pooled))
+            best = best.or_better(outcome.best)
+            pool = np.union1d(pool, np.asarray(outcome.survivors.positions))
 
-def dthresh_greedy(run: Run) -> Answer:
-    """In each of ⌈1/ε⌉ rounds, every machine solves a new random part plus all earlier picks.
-
-    An item of the optimum can enter the pool only once. So in an average one of the r rounds, a
-    machine misses an item that it would have picked with a chance of at most 1/r.
-    """
-    problem = with_thresholds(run.problem)
-    parts = _parts(len(run.everything), run.k, problem.optimizer.epsilon)
-    rounds = parts.rounds if parts.machines(run.capacity) > 1 else 1
-    best, pool = Solution(), np.empty(0, np.int64)
-    for turn in range(rounds):
-        partition = parts.partition(run.capacity, run.seed, turn)
-        pooled = run.fetch(pool)
-        outcome = tree_round(run, run.everything, partition, partial(_solve_with, pooled, problem))
-        _count_pool(run, len(pooled))
-        best = best.or_better(outcome.best)
-        pool = np.union1d(pool, np.asarray(outcome.survivors.positions))
-
-    factor = threshold_factor(problem)
-    if factor is not None and rounds > 1:
-        factor = less_risk(factor * (1 - 1 / rounds))
-    return Answer(run.problem.padded(best, outcome.best), factor)
+        factor = threshold_factor(problem)
+        if factor is not None and rounds > 1:
+            factor = less_risk(factor * (1 - 1 / rounds))
+        return Answer(run.problem.padded(best, outcome.best), factor)
 
 
 def _solve_with(

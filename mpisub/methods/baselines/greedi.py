@@ -19,16 +19,13 @@ class GreeDi(GreedyMethod):
         return Requirements(capacity=two_round_capacity(task.shape.n, task.k))
 
     def search(self, run: Run) -> Answer:
-        return greedi(run)
+        """Two rounds over even parts in the file's order.
 
-
-def greedi(run: Run) -> Answer:
-    """Two rounds over even parts in the file's order.
-
-    The optimum is spread over at most min(m, k) machines, so one of them holds that share of it.
-    """
-    n = len(run.everything)
-    machines = -(-n // run.capacity)
-    solution = two_rounds(run, Partition(n * np.arange(machines + 1) // machines))
-    one_machine = run.problem.tree_guarantee(1)
-    return Answer(solution, one_machine and one_machine / min(machines, run.k))
+        The optimum is spread over at most min(m, k) machines, so one of them holds that share of
+        it.
+        """
+        n = len(run.everything)
+        machines = -(-n // run.capacity)
+        solution = two_rounds(run, Partition(n * np.arange(machines + 1) // machines))
+        one_machine = run.problem.tree_guarantee(1)
+        return Answer(solution, one_machine and one_machine / min(machines, run.k))

@@ -35,16 +35,12 @@ class Greedy(GreedyMethod):
         return Requirements(capacity=0 if looks_ahead else n)
 
     def search(self, run: Run) -> Answer:
-        return greedy(run)
-
-
-def greedy(run: Run) -> Answer:
-    n = len(run.everything)
-    if n <= run.capacity:
-        solution = tree_round(run, run.everything, Partition(np.array([0, n]))).best
-    else:
-        solution = by_gain_or_by_cost(run.problem, partial(_distributed, run))
-    return Answer(solution, run.problem.tree_guarantee(1))
+        n = len(run.everything)
+        if n <= run.capacity:
+            solution = tree_round(run, run.everything, Partition(np.array([0, n]))).best
+        else:
+            solution = by_gain_or_by_cost(run.problem, partial(_distributed, run))
+        return Answer(solution, run.problem.tree_guarantee(1))
 
 
 def _distributed(run: Run, per_cost: bool) -> Solution:

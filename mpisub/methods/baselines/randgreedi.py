@@ -18,15 +18,10 @@ class RandGreeDi(GreedyMethod):
         return Requirements(capacity=partition.least_capacity)
 
     def search(self, run: Run) -> Answer:
-        return randgreedi(run)
-
-
-def randgreedi(run: Run) -> Answer:
-    """Two rounds, with each item sent to an independent random machine."""
-    partition = IndependentPartition(len(run.everything), gathered=run.k).partition(
-        run.capacity, run.seed
-    )
-    solution = two_rounds(run, partition)
-    if partition.machines == 1:
-        return Answer(solution, run.problem.tree_guarantee(1))
-    return Answer(solution, less_risk(run.problem.tree_guarantee(2)))
+        """Two rounds, with each item sent to an independent random machine."""
+        parts = IndependentPartition(len(run.everything), gathered=run.k)
+        partition = parts.partition(run.capacity, run.seed)
+        solution = two_rounds(run, partition)
+        if partition.machines == 1:
+            return Answer(solution, run.problem.tree_guarantee(1))
+        return Answer(solution, less_risk(run.problem.tree_guarantee(2)))

@@ -21,12 +21,8 @@ class RandomRows(GreedyMethod):
         return super().unread(task) | {"optimizer": reason, "epsilon": reason}
 
     def search(self, run: Run) -> Answer:
-        return random(run)
-
-
-def random(run: Run) -> Answer:
-    """Go through the rows in a random order, and take each that is allowed, until there are k."""
-    return Answer(filled(run, NOTHING), None)
+        """Go through the rows in a random order, and take the first k that are allowed."""
+        return Answer(filled(run, NOTHING), None)
 
 
 def filled(run: Run, solution: Solution) -> Solution:

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from mpisub.errors import InputError
 from mpisub.methods.baselines.random import filled
 from mpisub.methods.baselines.support.broadcast_rounds import NOTHING
-from mpisub.methods.baselines.support.kinds import ByThresholds, ForSizeLimit
 from mpisub.methods.baselines.support.sample_and_prune import add, prune_and_sample
+from mpisub.methods.baselines.support.size_limit import ForSizeLimit
+from mpisub.methods.baselines.support.thresholding import ByThresholds
 from mpisub.methods.tree.memory import Requirements
 from mpisub.plan.task import Task
 from mpisub.report.result import RoundReport
@@ -33,28 +34,26 @@ class ThresholdMR(ByThresholds, ForSizeLimit):
         return Requirements()
 
     def search(self, run: Run) -> Answer:
-        return threshold_mr(run)
+        """For each guess of the optimum, take items that gain at least guess/2k. Keep the best set.
 
+        The optimum lies between the best single gain and k times that, so one guess is within 1 + ε
+        below it. That guess either finds k items, worth half of it, or leaves less than half to
+        gain.
+        """
+        epsilon = run.problem.optimizer.epsilon
+        best_single = prune_and_sample(run, NOTHING, lambda score: score).threshold
+        best, starts, first_turn = Solution(), [], run.turn
+        for power in range(int(_guesses(run.k, epsilon))):
+            starts.append(len(run.rounds))
+            guess = best_single * (1 + epsilon) ** power
+            best = best.or_better(_at_threshold(run, guess / (2 * run.k)))
 
-def threshold_mr(run: Run) -> Answer:
-    """For each guess of the optimum, take items that gain at least guess/2k. Keep the best set.
-
-    The optimum lies between the best single gain and k times that, so one guess is within 1 + ε
-    below it. That guess either finds k items, worth half of it, or leaves less than half to gain.
-    """
-    epsilon = run.problem.optimizer.epsilon
-    best_single = prune_and_sample(run, NOTHING, lambda score: score).threshold
-    best, starts, first_turn = Solution(), [], run.turn
-    for power in range(int(_guesses(run.k, epsilon))):
-        starts.append(len(run.rounds))
-        guess = best_single * (1 + epsilon) ** power
-        best = best.or_better(_at_threshold(run, guess / (2 * run.k)))
-
-    # No guess waits for another, so their rounds count side by side, like a round's machines.
-    each = [run.rounds[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=True)]
-    run.rounds[starts[0] :] = [_joint([r for r in rounds if r]) for rounds in zip_longest(*each)]
-    run.turn = first_turn + max(map(len, each))
-    return Answer(filled(run, best), 1 / (2 * (1 + epsilon)))
+        # No guess waits for another, so their rounds count side by side, like a round's machines.
+        each = [run.rounds[start:stop] for start, stop in pairwise([*starts, len(run.rounds)])]
+        side_by_side = ([*filter(None, rounds)] for rounds in zip_longest(*each))
+        run.rounds[starts[0] :] = map(_joint, side_by_side)
+        run.turn = first_turn + max(map(len, each))
+        return Answer(filled(run, best), 1 / (2 * (1 + epsilon)))
 
 
 def _at_threshold(run: Run, threshold: float) -> Solution:

@@ -9,6 +9,7 @@ import numpy as np
 from mpisub.optimizers.adapters import filtering
 from mpisub.optimizers.solver import LEAST_COST
 from mpisub.rows import Rows, concatenate
+from mpisub.runtime.largest import largest
 from mpisub.runtime.problem import Problem
 from mpisub.solution import Solution
 
@@ -71,7 +72,8 @@ class Candidates:
     def _refresh(self, items: np.ndarray) -> None:
         self.scores[items] = OUT
         self._current[items] = True
-        if len(items := self._feasibility.allowed(items)):
+        items = self._feasibility.allowed(items)
+        if len(items):
             gains = np.empty(len(items))
             self._oracle.gains(self._given + items, gains)
             self.calls += len(items)
@@ -91,7 +93,7 @@ class Candidates:
             if self._current[top]:
                 return top
             stale = np.flatnonzero(~self._current & (self.scores != OUT))
-            self._refresh(stale[highest(self.scores[stale], batch)])
+            self._refresh(stale[largest(self.scores[stale], batch)])
             batch *= 2
         return None
 
@@ -109,15 +111,6 @@ def gains_in_order(problem: Problem, chosen: Rows, rows: Rows) -> np.ndarray:
         candidates.reaching(0.0, item, item + 1)
         candidates.take(item)
     return candidates.gains
-
-
-def highest(scores: np.ndarray, count: int) -> np.ndarray:
-    """The indices of the ``count`` highest scores. Ties go to the lowest index."""
-    if len(scores) <= count:
-        return np.arange(len(scores))
-    least = np.partition(scores, -count)[-count]
-    above = np.flatnonzero(scores > least)
-    return np.concatenate([above, np.flatnonzero(scores == least)[: count - len(above)]])
 
 
 def by_gain_or_by_cost(problem: Problem, search: Callable[[bool], Solution]) -> Solution:

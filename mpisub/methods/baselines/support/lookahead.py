@@ -10,8 +10,9 @@ from mpisub.methods.baselines.support.broadcast_rounds import (
     on_every_machine,
     on_one_machine,
 )
-from mpisub.methods.baselines.support.candidates import OUT, Candidates, highest
+from mpisub.methods.baselines.support.candidates import OUT, Candidates
 from mpisub.rows import Rows, without_repeats
+from mpisub.runtime.largest import largest
 from mpisub.runtime.run import Run
 from mpisub.solution import Solution
 
@@ -64,9 +65,8 @@ def guess_ahead(run: Run, settled: Solution, pool: np.ndarray, steps: int, per_c
             picks.append(_contenders(candidates, step, np.array([item])))
             candidates.take(item)
         contenders = _leading(picks, 1)
-        return contenders._asdict() | {
-            "value": settled.value + contenders.gains.sum()
-        }, candidates.calls
+        value = settled.value + contenders.gains.sum()
+        return contenders._asdict() | {"value": value}, candidates.calls
 
     found = on_one_machine(run, settled, pool, solve)
     picks = Contenders(*(found[name] for name in Contenders._fields))
@@ -92,9 +92,8 @@ def check(run: Run, settled: Solution, guess: Guess, per_cost: bool) -> Contende
         each = []
         for step in range(guess.steps):
             items = candidates.reaching(bars[step])
-            each.append(
-                _contenders(candidates, step, items[highest(candidates.scores[items], most)])
-            )
+            items = items[largest(candidates.scores[items], most)]
+            each.append(_contenders(candidates, step, items))
             if step < guess.steps - 1:
                 candidates.take(step)
         return _leading(each, most)._asdict(), candidates.calls
@@ -105,9 +104,8 @@ def check(run: Run, settled: Solution, guess: Guess, per_cost: bool) -> Contende
     sent = Solution(np.concatenate([settled.positions, guessed]), settled.value)
     found = on_every_machine(run, sent, look, merge)
     # The guessed items were left out above: the machine that guessed has ranked them already.
-    return _leading(
-        [guess.picks, Contenders(*(found[name] for name in Contenders._fields))], most + 1
-    )
+    rivals = Contenders(*(found[name] for name in Contenders._fields))
+    return _leading([guess.picks, rivals], most + 1)
 
 
 def right_picks(guess: Guess, rivals: Contenders) -> tuple[np.ndarray, np.ndarray, bool]:

@@ -57,10 +57,8 @@ def prune_and_sample(
     def merge(first: Findings, second: Findings) -> Findings:
         if first["threshold"] != second["threshold"]:
             return max(first, second, key=lambda each: each["threshold"])
-        joined = (
-            np.concatenate([first[name], second[name]]) for name in ("positions", "priorities")
-        )
-        return drawn(first["threshold"], first["reaching"] + second["reaching"], *joined)
+        both = (np.concatenate([first[name], second[name]]) for name in ("positions", "priorities"))
+        return drawn(first["threshold"], first["reaching"] + second["reaching"], *both)
 
     found = on_every_machine(run, solution, look, merge)
     return PrunedSample(float(found["threshold"]), int(found["reaching"]), found["positions"])

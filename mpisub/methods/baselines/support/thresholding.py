@@ -2,7 +2,11 @@
 
 from dataclasses import replace
 
+from mpisub.errors import InputError
+from mpisub.methods.tree.method import GreedyMethod
+from mpisub.objectives.support.base import Objective
 from mpisub.optimizers import one_machine_factor
+from mpisub.plan.task import Task
 from mpisub.runtime.problem import Problem
 
 
@@ -17,3 +21,22 @@ def threshold_factor(problem: Problem) -> float | None:
         return one_machine_factor(with_thresholds(problem).optimizer)
     is_matroid = constraint.budget is None and constraint.test is None
     return 1 / (2 + problem.optimizer.epsilon) if is_matroid else None
+
+
+class ByThresholds(GreedyMethod):
+    """It has thresholds of its own, whatever the optimizer."""
+
+    on_whole_machines = False
+
+    def check(self, objective: Objective) -> None:
+        super().check(objective)
+        if self.optimizer == "stochastic":
+            raise InputError(
+                f"--algorithm {self.name} picks by thresholds, whose spacing is "
+                "--epsilon; leave --optimizer stochastic out, or use --algorithm tree"
+            )
+
+    def unread(self, task: Task) -> dict[str, str]:
+        reasons = super().unread(task)
+        reasons.pop("epsilon", None)
+        return reasons | {"optimizer": "it picks by thresholds of its own; see --epsilon"}
