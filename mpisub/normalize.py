@@ -65,10 +65,11 @@ class Moments:
         # Measuring from one of the rows makes a constant column cancel exactly.
         first = values[0 if weights is None else weights.argmax()].copy()
         values -= first
-        count = len(rows) if weights is None else float(weights.sum())
-        sums = (
-            np.einsum("ij->j", values) if weights is None else np.einsum("i,ij->j", weights, values)
-        )
+        count: float
+        if weights is None:
+            count, sums = len(rows), np.einsum("ij->j", values)
+        else:
+            count, sums = float(weights.sum()), np.einsum("i,ij->j", weights, values)
         mean = sums / (count or 1)
         values -= mean
         scaled = values if weights is None else values * weights[:, None]

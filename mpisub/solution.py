@@ -118,3 +118,9 @@ class Scores:
     energy: EnergyDistances | None = None
     sizes: list[int] | None = None  # of the nested selections
     merged: Merged | None = None
+
+    @property
+    def first_picks(self) -> np.ndarray:
+        """The index of the first pick, or under --stratify of each class's first."""
+        shares = np.array([len(self.gains)]) if self.shares is None else self.shares
+        return np.asarray((shares.cumsum() - shares)[shares > 0])

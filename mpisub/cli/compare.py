@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from mpisub import files
-from mpisub.cli.flags import flags_for
+from mpisub.cli.flags import OUTPUTS, flags_for
 from mpisub.cli.help import ByTopic
 from mpisub.cli.ranks import launched
 from mpisub.errors import InputError
@@ -19,7 +19,6 @@ from mpisub.settings import GROUPS, Settings
 
 _PER_RUN = ("algorithm", "capacity", "refine", "refine_passes", "certify")
 _INPUTS = ("represent", "avoid", "query", "initial", "element_weights", "sample_weight")
-_OUTPUTS = ("checkpoint", "out", "save_rows", "assign", "assign_details")
 
 
 def _listed(name: str, parse: Parser, text: str) -> list[Any]:
@@ -43,7 +42,7 @@ def _listed(name: str, parse: Parser, text: str) -> list[Any]:
 @click.option("--capacities", metavar="LIST", help="Such as 100,400.  [default: doubling from 2k]")
 @click.option("--seeds", metavar="N", default="3", help="How many, from --seed up.  [default: 3]")
 @click.option("--out", metavar="FILE", help="Write a line for each run, as CSV.")
-@flags_for(*GROUPS, omit=_PER_RUN + _OUTPUTS)
+@flags_for(*GROUPS, omit=_PER_RUN + OUTPUTS)
 def compare(
     data: str, algorithms: str | None, capacities: str | None, seeds: str, out: str | None,
     **options: Any,
@@ -77,9 +76,8 @@ def compare(
         comparison = ComparisonStudy(comm, data, options, console, save, reference=reference)
         greedy = comparison.trial(comparison.reference, first)
         sizes = sizes or default_capacities(greedy.n, greedy.k)
-        comparison.run(
-            cases_of(names, sizes, **asdict(settings.optimizer)), range(first, first + count)
-        )
+        cases = cases_of(names, sizes, **asdict(settings.optimizer))
+        comparison.run(cases, range(first, first + count))
     if comm.root:
         click.echo(trials_table(comparison.trials))
 

@@ -9,6 +9,7 @@ import click
 
 from mpisub.options import Options, flag
 
+OUTPUTS = ("checkpoint", "out", "save_rows", "assign", "assign_details")
 _REPEATED = ("initial", "sample_weight")  # flags that may be given once for each of several files
 
 
@@ -35,9 +36,8 @@ def flags_for(
             kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
             if each.name in _REPEATED:
                 kind |= {"multiple": True, "callback": one_or_paths}
-            command = click.option(flag(each.name), each.name, default=None, help=text, **kind)(
-                command
-            )
+            add_flag = click.option(flag(each.name), each.name, default=None, help=text, **kind)
+            command = add_flag(command)
         return command
 
     return decorate

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from mpisub.cli.flags import flags_for
+from mpisub.cli.flags import OUTPUTS, flags_for
 from mpisub.cli.help import ByTopic
 from mpisub.errors import InputError
 from mpisub.options import checked, integer
@@ -17,7 +17,6 @@ from mpisub.rows import Shape
 from mpisub.settings import GROUPS, Settings
 
 _NOT_PLANNED = ("stratify", "refine", "refine_passes", "certify", "threads", "quiet")
-_OUTPUTS = ("checkpoint", "out", "save_rows", "assign", "assign_details")
 _DTYPES = ("float32", "float64", "float16", "uint8")
 
 
@@ -55,7 +54,7 @@ def _count(text: str) -> int:
     help="Assume the page cache, or a parallel file system.  [default: cached up to 8G]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the plan as JSON.")
-@flags_for(*GROUPS, omit=_NOT_PLANNED + _OUTPUTS)
+@flags_for(*GROUPS, omit=_NOT_PLANNED + OUTPUTS)
 def plan(
     data: str | None, n: str | None, d: str | None, dtype: str | None, ranks: str | None,
     like: str | None, storage: str | None, as_json: bool, **options: Any,

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from mpisub.cli.flags import flags_for
+from mpisub.cli.flags import OUTPUTS, flags_for
 from mpisub.cli.help import ByTopic
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.launcher import find_launcher, nearest_mpirun
@@ -44,7 +44,7 @@ from mpisub.settings import GROUPS, Settings
     "--collect", is_flag=True, help="Run nothing: DATA are result files or their folders."
 )
 @click.option("--out", metavar="DIR", default="scaling", help="For all output.  [default: scaling]")
-@flags_for(*GROUPS, omit=("checkpoint", "out", "save_rows", "assign", "assign_details", "threads"))
+@flags_for(*GROUPS, omit=(*OUTPUTS, "threads"))
 @click.option("--threads", metavar="N", default="1", help="Threads per rank.  [default: 1]")
 def scaling(
     kind: str, data: tuple[str, ...], ranks: str | None, repeats: str, launcher: str | None,

@@ -22,8 +22,10 @@ def gather_picks(comm: Communicator, wave: Wave, picks: list[Picks]) -> Gathered
     own_calls = np.array([sum(each.oracle_calls for each in picks)], np.int64)
     message = [own_calls, *(each.counts for each in picks), *(each.positions for each in picks)]
     messages = comm.gatherv(np.concatenate(message))
-    calls, counts, positions, at = 0, [messages[:0]], [messages[:0]], 0
-    for machines in np.diff(wave.firsts).tolist() if comm.root else []:
+    if not comm.root:
+        return Gathered(messages, messages, 0)
+    calls, counts, positions, at = 0, [], [], 0
+    for machines in np.diff(wave.firsts).tolist():
         calls += int(messages[at])
         counts.append(messages[at + 1 : at + 1 + machines])
         at += 1 + machines

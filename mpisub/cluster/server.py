@@ -66,6 +66,12 @@ class Server:
             with self._clock.phase("communication"):
                 self._call_others(remote, deliver)
 
+    def replies(self, calls: Sequence[Call]) -> list[Any]:
+        """`call`, with the replies in the order of the calls."""
+        replies: list[Any] = [None] * len(calls)
+        self.call(calls, replies.__setitem__)
+        return replies
+
     def _call_others(
         self, calls: Sequence[tuple[int, Any]], deliver: Callable[[int, Any], None]
     ) -> None:

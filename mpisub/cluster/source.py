@@ -45,9 +45,7 @@ class _Readers:
             (rank, self._keys[rank], "take", (positions[start:stop],))
             for rank, (start, stop) in enumerate(cuts)
         ]
-        parts: dict[int, Rows] = {}
-        self._server.call(calls, parts.__setitem__)
-        return concatenate([parts[rank] for rank in range(ranks)])
+        return concatenate(self._server.replies(calls))
 
     def close(self) -> None:
         self._server.offered.pop(self._keys[self._rank], None)

@@ -25,8 +25,7 @@ from mpisub.job.inputs import side_files
 from mpisub.job.inputs.matrices import check_matrix
 from mpisub.job.inputs.opening import Inputs, open_inputs
 from mpisub.job.inputs.other_data import outside_rows
-from mpisub.job.inputs.survey import check_directions, survey
-from mpisub.job.inputs.weights import total_weight
+from mpisub.job.inputs.survey import check_directions, survey, total_weight
 from mpisub.job.results.stored_settings import identity
 from mpisub.methods.auto import Choice
 from mpisub.methods.base import Method

@@ -43,15 +43,16 @@ def select_by_class(job: Job, select: Callable[[Run], Scores]) -> Scores:
         return select(job.method.prepared(inner))
 
     plain = not len(counts.initial_codes) and run.problem.objective.options.score_share is None
-    shares, batched_rows = counts.shares(run.k), job.method.most_batched_rows(run) * plain
-    tables, radius = _each_class(job, shares, work, batched_rows), job.settings.objective.radius
+    batched_rows = job.method.most_batched_rows(run) if plain else 0
+    shares, radius = counts.shares(run.k), job.settings.objective.radius
+    tables = _each_class(job, shares, work, batched_rows)
     while radius is not None and not classes.of_old_checkpoint:
         more = run.comm.on_root(partial(_spare_picks, tables, run.k, counts.free, radius))
         if not more.any():
             break
         shares = shares + more
         again = _each_class(job, shares * (more > 0), work, batched_rows)
-        tables = results.joined([results.without(tables, np.flatnonzero(more)), again])
+        tables = results.concatenated([results.without(tables, np.flatnonzero(more)), again])
     weights = results.weights_of(counts.sizes, run.problem.objective.sampled)
     run.rounds.extend(results.total_rounds(tables, weights))
     return _total(job, tables)
@@ -151,7 +152,7 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork, batched_rows: int
                 continue
             with classes.run_alone(stream, code, int(shares[code])) as inner:
                 own += tables(code, inner)
-        return results.joined(own)
+        return results.concatenated(own)
 
     def advance(rows: int) -> None:
         nonlocal done
@@ -169,7 +170,7 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork, batched_rows: int
             parts += _small_classes(
                 run, batches, run_batch, lambda batch: advance(comm.size * int(sizes[batch].sum()))
             )
-    return results.joined(parts)
+    return results.concatenated(parts)
 
 
 def _by_shortcut(
@@ -180,22 +181,17 @@ def _by_shortcut(
     step = run.block_rows(run.source) // int(classes.counts.sizes[codes].max(initial=1)) + 1
     for start, stop in spans(len(codes), step):
         some, started = codes[start:stop], time.perf_counter()
-        rows, bounds = (
-            classes.rows_of(stream, some),
-            np.append(0, classes.counts.sizes[some].cumsum()),
-        )
+        rows = classes.rows_of(stream, some)
+        bounds = np.append(0, classes.counts.sizes[some].cumsum())
         found = job.method.select_in_batch(run, rows, bounds, shares[some])
         seconds, numbers = (time.perf_counter() - started) / len(some), rows.numbers
         for code, (first, end), scores in zip(some, pairwise(bounds.tolist()), found, strict=True):
-            if scores is not None:
-                n, k = end - first, len(scores.positions)
-                report = RoundReport(
-                    n, 1, 1, n, scores.full_value, n * k, run.bytes_of(n) + 8 * k, seconds
-                )
-                yield (
-                    code,
-                    results.tables_of(code, numbers[first + scores.positions], scores, [report]),
-                )
+            if scores is None:
+                continue
+            n, k = end - first, len(scores.positions)
+            moved = run.bytes_of(n) + 8 * k
+            report = RoundReport(n, 1, 1, n, scores.full_value, n * k, moved, seconds)
+            yield code, results.tables_of(code, numbers[first + scores.positions], scores, [report])
 
 
 def _small_classes(
@@ -223,7 +219,7 @@ def _small_classes(
     with saved_outcomes(run) as saved:
         if comm.until_stopped(steps(), lambda: journal.stopping):
             comm.on_root(journal.obey_stop)
-        tables = results.joined(comm.gather(results.joined(own)))
+        tables = results.concatenated(comm.gather(results.concatenated(own)))
         comm.on_root(lambda: journal.save(_SMALL_CLASSES, tables))
     comm.on_root(journal.obey_stop)
     return [tables]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mpisub.options import size_text
-from mpisub.report.tables import aligned
+from mpisub.report.tables import aligned, shortened
 
 MOST_LINES = 12  # of a table
 
@@ -22,23 +22,13 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
-def _shortened(header: list[str], rows: list[list[Any]]) -> str:
-    if len(rows) > MOST_LINES:
-        rows[MOST_LINES // 2 : -MOST_LINES // 2] = [["..."] * len(header)]
-    return aligned(header, rows)
-
-
 def plan_text(plan: dict[str, Any]) -> str:
-    head = (
-        "{n:,} rows, {d:,} columns, k = {k:,}, capacity {capacity:,}, algorithm {algorithm}".format(
-            **plan
-        )
-    )
+    head = "{n:,} rows, {d:,} columns, k = {k:,}, capacity {capacity:,}, algorithm {algorithm}"
     rounds = [
         [turn, *(f"{count:,}" for count in each.values())]
         for turn, each in enumerate(plan["rounds"], 1)
     ]
-    table = _shortened(["round", "items", "machines", "ranks", "largest part"], rounds)
+    table = shortened(["round", "items", "machines", "ranks", "largest part"], rounds, MOST_LINES)
     if plan["usual_rounds"]:
         table += (
             "\nThese are usual numbers of rounds and machines; the real ones depend on the data."
@@ -46,7 +36,7 @@ def plan_text(plan: dict[str, Any]) -> str:
     elif not plan["exact"]:
         table += "\nA constraint or --initial may leave fewer survivors than these."
     request = [f"# for slurm/select.sbatch with {plan['same_run']}", *plan["sbatch"]]
-    return "\n\n".join([head, table, _needs(plan), _times(plan), "\n".join(request)])
+    return "\n\n".join([head.format(**plan), table, _needs(plan), _times(plan), "\n".join(request)])
 
 
 def _needs(plan: dict[str, Any]) -> str:

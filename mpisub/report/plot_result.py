@@ -32,10 +32,8 @@ class Projection(NamedTuple):
 
 def projection(result: Result, data: Any) -> Projection:
     """Read ``data`` as the result's run did, and project some of its rows and the picks."""
-    saved, names = (
-        result.settings,
-        ["normalize", "metric", *(each.name for each in fields(ReadOptions))],
-    )
+    saved = result.settings
+    names = ["normalize", "metric", *(each.name for each in fields(ReadOptions))]
     settings = Settings.from_keywords(**{name: saved.get(name) for name in names})
     mode, given = settings.normalization, {r: saved.get(n) for n, r in COLUMN_OPTIONS.items()}
     # An array is recorded by its type, and weights may have come from a result.

@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_FLOOR, Context
-from typing import IO
+from typing import IO, Any
 
 from mpisub.files import as_text
 from mpisub.options import size_text
@@ -23,6 +23,13 @@ def aligned(header: Sequence[str], rows: Iterable[Sequence[object]], left: int =
     )
 
 
+def shortened(header: list[str], rows: list[list[Any]], most: int) -> str:
+    """`aligned`, with dots in the middle if there are more rows than that."""
+    if len(rows) > most:
+        rows[most // 2 : -most // 2] = [["..."] * len(header)]
+    return aligned(header, rows)
+
+
 def write_picks(result: Result, file: IO[str]) -> None:
     columns: dict[str, Iterable[object]] = {
         "row": map(int, result.indices),
@@ -35,7 +42,7 @@ def write_picks(result: Result, file: IO[str]) -> None:
     writer.writerows(zip(*columns.values(), strict=True))
 
 
-def rounds_table(result: Result, most: int = 16) -> str:
+def rounds_table(result: Result) -> str:
     header = ["round", "items", "machines", "ranks", "largest part"]
     header += ["best value", "oracle calls", "seconds"]
     rows = [
@@ -43,9 +50,7 @@ def rounds_table(result: Result, most: int = 16) -> str:
          f"{each.best_value:.7g}", f"{each.oracle_calls:,}", f"{each.seconds:.2f}"]
         for turn, each in enumerate(result.rounds, 1)
     ]  # fmt: skip
-    if len(rows) > most:
-        rows[most // 2 : -most // 2] = [["..."] * len(header)]
-    return aligned(header, rows)
+    return shortened(header, rows, most=16)
 
 
 def summary(result: Result) -> str:
@@ -110,12 +115,10 @@ def _of_duplicates(result: Result) -> list[str]:
             cells = ([_cell(each) for each in line.values()] for line in listed)
             lines += [title.replace("_", " ") + ":", aligned([*listed[0]], cells)]
     copies, leaks = found["dropped"] - found["near_avoided"], found["near_avoided"]
-    lines.append(
-        f"kept {len(result.indices):,} of {result.n:,} rows; dropped {copies:,} in "
-        f"{found['groups']:,} groups"
-        + f", and {leaks:,} near avoided rows"
-        * (result.settings.get("avoid") is not None)
-    )
+    dropped = f"dropped {copies:,} in {found['groups']:,} groups"
+    if result.settings.get("avoid") is not None:
+        dropped += f", and {leaks:,} near avoided rows"
+    lines.append(f"kept {len(result.indices):,} of {result.n:,} rows; {dropped}")
     if result.settings["approximate"]:
         error = f" with a standard error of {result.recall_error:.2%}" * bool(result.recall_error)
         lines.append(f"recall {result.recall:.2%}{error}")

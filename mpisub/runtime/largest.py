@@ -31,8 +31,10 @@ class Threshold(NamedTuple):
 
     def passed(self, values: np.ndarray, first: int) -> np.ndarray:
         """For the ``values`` at the places from ``first`` on."""
-        early = first + np.arange(len(values)) <= self.last
-        return np.asarray((values > self.value) | ((values == self.value) & early))
+        return self.passed_at(values, first + np.arange(len(values)))
+
+    def passed_at(self, values: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return np.asarray((values > self.value) | ((values == self.value) & (places <= self.last)))
 
 
 def threshold(

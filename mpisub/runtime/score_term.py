@@ -73,10 +73,7 @@ class TopScores(NamedTuple):
     least_of_top: Threshold  # on the scores less the lowest
 
     def are_top(self, rows: Rows) -> np.ndarray:
-        values, least = rows.extras["score"] - self.lowest, self.least_of_top
-        return np.asarray(
-            (values > least.value) | (values == least.value) & (rows.positions <= least.last)
-        )
+        return self.least_of_top.passed_at(rows.extras["score"] - self.lowest, rows.positions)
 
 
 def top_scores(run: Run, count: int) -> TopScores:

@@ -149,7 +149,8 @@ class _Computed(BenefitTable):
             groups = (part for block in blocks for _, part in pieces(block, comparison.point_step))
         done = 0
         for points in groups:
-            own = base if points is None else base[done : (done := done + len(points))]
+            own = base if points is None else base[done : done + len(points)]
+            done += len(own)
             for _, items in pieces(initial, comparison.item_step):
                 np.maximum(own, comparison.exact(items, points)[1].max(axis=0), out=own)
         return base

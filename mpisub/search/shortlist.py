@@ -31,9 +31,8 @@ class Shortlist(NamedTuple):
         """
         if quotas is None:
             return self.at(largest(self.scores, size))
-        return self.at(
-            np.flatnonzero(first_within(self._order(), self.groups, quotas.copy(), size))
-        )
+        kept = first_within(self._order(), self.groups, quotas.copy(), size)
+        return self.at(np.flatnonzero(kept))
 
     def ranked(self) -> np.ndarray:
         """The positions, best first."""

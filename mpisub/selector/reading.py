@@ -115,12 +115,12 @@ def _other_width(given: int, fitted: int) -> InputError:
     )
 
 
-def surveyed(dataset: Dataset, moments: bool = False, nonnegative: bool = False) -> Survey:
+def surveyed(dataset: Dataset, nonnegative: bool = False) -> Survey:
     """The first pass of a run, on this rank alone."""
     alone = Communicator(None)
     return survey(
         alone, Source.spread(alone, dataset), Console(False), 1,
-        nonnegative=nonnegative, moments=moments, checksum=False,
+        nonnegative=nonnegative, moments=False, checksum=False,
     )  # fmt: skip
 
 

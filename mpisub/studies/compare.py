@@ -136,10 +136,9 @@ def _unmeasured(trial: Trial) -> Trial:
 
 def _measured(trial: Trial, result: Result, peak: int | None) -> Trial:
     rounds, value = result.rounds, _value(result)
-    # A radius is the better the smaller it is.
-    ours, best = (
-        (value, trial.greedy_value) if result.radius is None else (trial.greedy_value, value)
-    )
+    ours, best = value, trial.greedy_value
+    if result.radius is not None:  # which is the better the smaller it is
+        ours, best = best, ours
     return replace(
         trial,
         value=value,

@@ -99,9 +99,10 @@ def _total_weights(comm: Communicator, blocks: RowState, classes: int) -> np.nda
     """Added row by row, and so rank by rank, since the last bit of a sum can decide a share."""
     totals = np.zeros(classes)
     for rank in range(comm.size):
-        for block in blocks if rank == comm.rank else ():
-            codes, weights = blocks[block].reshape(2, -1)
-            np.add.at(totals, codes.astype(np.int64), weights)
+        if rank == comm.rank:
+            for block in blocks:
+                codes, weights = blocks[block].reshape(2, -1)
+                np.add.at(totals, codes.astype(np.int64), weights)
         totals = comm.broadcast(totals, rank)
     return totals
 

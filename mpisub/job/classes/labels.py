@@ -21,7 +21,8 @@ def keep(found: RowState, pieces: Iterable[np.ndarray]) -> None:
     for records in pieces:
         waiting += records.tobytes()
         if len(waiting) >= BLOCK * LABELLED.itemsize:
-            found[block], waiting, block = np.frombuffer(waiting, np.uint8), bytearray(), block + 1
+            found[block] = np.frombuffer(waiting, np.uint8)
+            waiting, block = bytearray(), block + 1
     if waiting:
         found[block] = np.frombuffer(waiting, np.uint8)
 
@@ -39,7 +40,7 @@ def in_row_order(run: Run, found: RowState) -> Iterator[RowState]:
     def sent(turns: int) -> Iterator[tuple[Rows, np.ndarray]]:
         for turn in range(turns):
             raw = found[turn] if turn in found else np.empty(0, np.uint8)
-            numbers = raw.view(LABELLED)["position"].copy()
+            numbers = raw.view(LABELLED)["row"].copy()
             yield Rows(numbers, raw.reshape(-1, LABELLED.itemsize)), numbers // BLOCK
 
     shape = Shape(end, LABELLED.itemsize, "uint8")

@@ -210,7 +210,8 @@ class Classes:
         if not len(order):
             return initial
         avoided, end = len(initial) - len(order), self._initial_ends[code]
-        own = initial[avoided + order[end - self.counts.sizes[code] + self.counts.free[code] : end]]
+        count = self.counts.sizes[code] - self.counts.free[code]
+        own = initial[avoided + order[end - count : end]]
         if len(own):
             positions = comm.on_root(lambda: source.dataset.positions_of(own.numbers))
             own = replace(own, positions=positions)
@@ -259,6 +260,4 @@ def _offered(comm: Communicator, target: Any) -> Iterator[list[int]]:
 
 
 def _column_name(comm: Communicator, key: int, feature: int) -> str:
-    replies: dict[int, str] = {}
-    comm.server.call([(0, key, "column_name", (feature,))], replies.__setitem__)
-    return replies[0]
+    return str(comm.server.replies([(0, key, "column_name", (feature,))])[0])

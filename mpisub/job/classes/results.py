@@ -39,7 +39,7 @@ def tables_of(code: int, rows: np.ndarray, scores: Scores, rounds: list[RoundRep
     }
 
 
-def joined(parts: Sequence[Record]) -> Record:
+def concatenated(parts: Sequence[Record]) -> Record:
     """In the order of the codes."""
     tables = {}
     for name, kind in _TABLES.items():  # as bytes, since NumPy would copy field by field

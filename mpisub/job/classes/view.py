@@ -113,10 +113,8 @@ class RowsOnRanks(ClassRows):
         self._comm, self._keys, self._firsts = comm, keys, firsts
 
     def _replies(self, method: str, asked: list[tuple[int, tuple[Any, ...]]]) -> list[Any]:
-        replies: dict[int, Any] = {}
         calls = [(rank, self._keys[rank], method, arguments) for rank, arguments in asked]
-        self._comm.server.call(calls, replies.__setitem__)
-        return [replies[index] for index in range(len(calls))]
+        return self._comm.server.replies(calls)
 
     def _cut(self, rising: np.ndarray) -> list[tuple[int, np.ndarray]]:
         """Positions as their ranks know them, a reply's worth at a time."""
@@ -133,18 +131,18 @@ class RowsOnRanks(ClassRows):
         values = join(self._replies(method, asked))
         return values if (np.diff(order) == 1).all() else values[np.argsort(order)]
 
-    def _joined(self, pieces: list[Rows]) -> Rows:
+    def _concatenated(self, pieces: list[Rows]) -> Rows:
         return concatenate([no_rows(self.shape), *pieces])
 
     def take(self, positions: np.ndarray) -> Rows:
         positions = np.asarray(positions, np.int64)
-        rows = self._in_order("take", positions, self._joined)
+        rows = self._in_order("take", positions, self._concatenated)
         return Rows(positions, rows.features, rows.extras)
 
     def read(self, start: int, stop: int) -> Rows:
         positions = np.arange(start, stop)
         asked = [(rank, (int(own[0]), int(own[-1]) + 1)) for rank, own in self._cut(positions)]
-        rows = self._joined(self._replies("read", asked))
+        rows = self._concatenated(self._replies("read", asked))
         return Rows(positions, rows.features, rows.extras)
 
     def row_numbers(self, positions: np.ndarray) -> np.ndarray:

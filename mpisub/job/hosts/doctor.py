@@ -1,6 +1,5 @@
 """What `mpisub doctor` looks at: the things outside mpisub on which a run depends."""
 
-import operator
 import os
 import platform
 import shutil
@@ -42,7 +41,7 @@ def examine(comm: Communicator, scratch: str | None) -> list[Finding]:
     """All ranks' findings. One that only some hosts have names them."""
     share = resources_of(comm)
     own = [_software(), *_resources(share), _cache(), _scratch(scratch)]
-    everyones = comm.allreduce([(share.host, own)], operator.add)
+    everyones = comm.allgather((share.host, own))
     hosts = dict.fromkeys(host for host, _ in everyones)
     seen: dict[Finding, dict[str, None]] = {}
     for host, findings in everyones:

@@ -49,9 +49,8 @@ def _refuse_negative(rows: Rows) -> int:
 def _check_similarities(run: Run) -> None:
     """Distances are easily given by mistake, as they are or negated."""
     shape = run.source.shape
-    rows = run.fetch(np.unique(np.linspace(0, shape.n - 1, _GLANCE).astype(np.int64))[
-        : shape.rows_in(BLOCK_BYTES)
-    ])  # fmt: skip
+    spread = np.unique(np.linspace(0, shape.n - 1, _GLANCE).astype(np.int64))
+    rows = run.fetch(spread[: shape.rows_in(BLOCK_BYTES)])
     high, low = float(rows.features.max()), float(rows.features.min())
     if low < 0 and high <= 1e-6 * -low:
 

@@ -75,12 +75,10 @@ def check_features(items: Dataset, others: dict[str, Dataset], settings: Setting
     for name, other in others.items():
         named = by_element and items.kind == other.kind == "sets"
         if fault := None if named else _mismatch(items, other):
-            hint = "; rows of DATA itself go in --initial" * (
-                name == "avoid" and other.shape.d == 1
-            )
+            if name == "avoid" and other.shape.d == 1:
+                fault += "; rows of DATA itself go in --initial"
             raise InputError(
-                f"{flag(name)} {other.name} must have the features of {items.name}, but "
-                f"{fault}{hint}"
+                f"{flag(name)} {other.name} must have the features of {items.name}, but {fault}"
             )
 
 

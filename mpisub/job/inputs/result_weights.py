@@ -91,8 +91,9 @@ class ResultWeights(ValuesById):
             positions = first + np.arange(len(result.indices))
             first += len(positions)
             if result.picks_checksum not in (None, picks_checksum(dataset, positions)):
-                return alert(
+                alert(
                     f"the rows of {dataset.name} differ from the picks of --weight-column's "
                     "result, and get its weights in order; with --id-column in both runs they go "
                     "by id"
                 )
+                return

@@ -70,10 +70,8 @@ def _row_list(source: Any, what: str, id_name: str) -> RowList:
         return _in_text(text, name, id_name)
     if isinstance(source, Mapping) or hasattr(source, "columns"):
         names = [*getattr(source, "column_names", getattr(source, "columns", source))]
-        columns = {name: source[name] for name in ("row", "id", id_name) if name in names}
-        return _in_table(
-            {name: _texts(each, what) for name, each in columns.items()}, what, id_name
-        )
+        wanted = [name for name in ("row", "id", id_name) if name in names]
+        return _in_table({name: _texts(source[name], what) for name in wanted}, what, id_name)
     if type(source) is np.ndarray and source.ndim == 1 and source.dtype.kind == "i":
         return _distinct(RowList(what, source.astype(np.int64), bare=True))  # spares the texts
     values = sorted(source) if isinstance(source, set | frozenset) else source

@@ -1,4 +1,4 @@
-"""The first pass over the data. It checks values, and finds column moments and a checksum."""
+"""The first passes over the data. They check values, and find moments, weights and a checksum."""
 
 from __future__ import annotations
 
@@ -181,3 +181,22 @@ def check_directions(
         return 0
 
     reduce_blocks(comm, source, check, max, workers=workers)
+
+
+def total_weight(comm: Communicator, source: Source) -> float:
+    """Raise InputError, on every rank, for weights that cannot be used."""
+
+    def total(rows: Rows) -> float:
+        weights = rows.extras["weight"]
+        for at in np.flatnonzero(weights < 0)[:1]:
+            raise InputError(
+                f"--weight-column is {weights[at]:g} in row {rows.numbers[at]}; weights must be "
+                "zero or more"
+            )
+        return float(weights.sum())
+
+    whole = reduce_blocks(comm, source, total, float.__add__)
+    with comm.agreeing():
+        if not whole > 1e-280:
+            raise InputError("--weight-column is zero in every row; give some rows a weight")
+    return whole

@@ -14,7 +14,7 @@ from mpisub.rows import Rows, weighted
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 
-LABELLED = np.dtype([("position", "i8"), ("label", "i8"), ("weight", "f8"), ("distance", "f8")])
+LABELLED = np.dtype([("row", "i8"), ("label", "i8"), ("weight", "f8"), ("distance", "f8")])
 """A row's number in the data, its nearest pick as an index into the selection, its weight, and its
 distance to that pick."""
 
@@ -25,8 +25,8 @@ def labelled_blocks(run: Run, positions: np.ndarray, least_indexed: int) -> Iter
 
     def keep(rows: Rows, labels: np.ndarray, distances: np.ndarray) -> int:
         records = np.empty(len(rows), LABELLED)
-        records["position"], records["weight"] = rows.numbers, weighted(rows, np.ones(len(rows)))
-        records["label"], records["distance"] = labels, distances
+        records["row"], records["label"], records["distance"] = rows.numbers, labels, distances
+        records["weight"] = weighted(rows, np.ones(len(rows)))
         state[int(rows.positions[0])] = records
         return 0
 

@@ -28,7 +28,7 @@ class AssignLines:
     exemplar_ids: Sequence[str] | None = None
 
     def columns(self, records: np.ndarray) -> dict[str, list[Any]]:
-        numbers, labels = records["position"], records["label"]
+        numbers, labels = records["row"], records["label"]
         columns = {"row": numbers.tolist(), "exemplar": self.exemplars[labels].tolist()}
         if self.details:
             columns["distance"] = [*map("{:.9g}".format, records["distance"].tolist())]
@@ -55,13 +55,12 @@ def write_assignment(job: Job, positions: np.ndarray, labelled: RowState, path: 
         on_root = _lines(job, positions) if comm.root else None
         names = on_root.columns(np.empty(0, LABELLED)) if on_root else {}
     header = files.csv_text([[*names]])
-    shared: AssignLines | None = job.team.lead(
-        lambda: on_root if _is_shared(job, on_root) else None
-    )
+    shared = job.team.lead(lambda: on_root if _is_shared(job, on_root) else None)
     with ExitStack() as stack:
         if shared is None:  # the records go to rank 0, which alone can read the ids
             labelled = stack.enter_context(held_by_root(run, labelled.in_order(LABELLED)))
-        lines, texts = shared or on_root, stack.enter_context(RowState(comm, run.plan.scratch))
+        lines = shared or on_root
+        texts = stack.enter_context(RowState(comm, run.plan.scratch))
         with comm.agreeing(), comm.clock.phase("io"):
             for block in labelled:
                 assert lines is not None

@@ -83,7 +83,7 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
         shared = replace(whole, indices=positions[:0], gains=np.empty(0), ids=None, weights=None)
     received: Result = comm.broadcast(shared)
     result = whole or received
-    ranks = comm.allreduce([_rank_report(job)], lambda first, second: first + second)
+    ranks = comm.allgather(_rank_report(job))
     result = replace(result, ranks=ranks, seconds=comm.broadcast(comm.clock.elapsed))
     if options.out is not None:
         comm.on_root(lambda: result.save(str(options.out)))

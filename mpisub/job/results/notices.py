@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mpisub.job.setup import Job
 from mpisub.methods.auto import advice_for_many_picks
 from mpisub.plan.task import sample_size
@@ -51,8 +49,7 @@ def _idle_picks(job: Job, scores: Scores) -> int:
     """Those with zero gain. Without a traversal's first pick, no row would have a distance."""
     idle, problem = scores.gains <= 0, job.run.problem
     if scores.radius is not None and not len(problem.initial) and problem.avoided is None:
-        shares = np.array([len(idle)]) if scores.shares is None else scores.shares
-        idle[(shares.cumsum() - shares)[shares > 0]] = False
+        idle[scores.first_picks] = False
     return int(idle.sum())
 
 

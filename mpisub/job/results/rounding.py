@@ -52,8 +52,7 @@ def _coarse_picks(job: Job, scores: Scores) -> int:
     errors = 2.0**-23 * scores.gains
     start = getattr(job.run.problem.objective, "start", None)
     if start is None or start.offset:  # the first gain's large part is added in float64
-        shares = np.array([len(errors)]) if scores.shares is None else scores.shares
-        errors[(shares.cumsum() - shares)[shares > 0]] *= 2.0**-29
+        errors[scores.first_picks] *= 2.0**-29
     coarse = np.count_nonzero(errors > MATTERS * scores.loss)
     return int(coarse) if coarse > FEW_PICKS * len(errors) else 0
 

@@ -25,7 +25,7 @@ from mpisub.runtime.run import Run
 from mpisub.solution import Merged
 
 LEAST_CUTS, MOST_CUTS = 3, 8
-LEAST_NEWS = 0.03  # the share of the dropped rows that a cut must add, for another to follow
+LEAST_ADDED = 0.03  # the share of the dropped rows that a cut must add, for another to follow
 _DROPPED = "rows", "keepers", "distances"
 
 
@@ -66,7 +66,7 @@ def remove_approximately(run: Run, search: RadiusSearch, order: np.ndarray) -> M
         rows = record["rows"]
         merged.keepers[rows], merged.distances[rows] = record["keepers"], record["distances"]
         _follow_keepers(run, search, merged)
-        settled = len(rows) <= LEAST_NEWS * np.count_nonzero(~kept)
+        settled = len(rows) <= LEAST_ADDED * np.count_nonzero(~kept)
         if cuts >= LEAST_CUTS and comm.broadcast(settled):
             break
     return merged

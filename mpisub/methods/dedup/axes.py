@@ -33,7 +33,7 @@ def fitted_search(run: Run, radius: float, by_place: bool) -> tuple[RadiusSearch
 
     Rows that were cut ``by_place`` are nearer to each other than a sample's, and need more axes.
     """
-    normalize, (n, d) = run.problem.normalize, (run.source.shape.n, run.source.shape.d)
+    normalize, n, d = run.problem.normalize, run.source.shape.n, run.source.shape.d
     drawn = random_subset(n, min(_SAMPLE, run.capacity), run.seed, Purpose.OBJECTIVE)
     sample = coordinates_of(run, run.source.take_with_help(drawn))
     euclidean = normalize.euclidean(radius) + _UNIT_ROUNDING * (normalize.metric == "cosine")

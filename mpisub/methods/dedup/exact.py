@@ -41,9 +41,8 @@ def remove_exactly(run: Run, search: RadiusSearch, order: np.ndarray) -> Merged:
         count = comm.broadcast(len(earlier))
         hold(run.source, Items(count, order[earlier]), 0)
 
-        blocks = projected_blocks(
-            run, search, run.source, Items(n - done, order[done:]), done, step
-        )
+        left = Items(n - done, order[done:])
+        blocks = projected_blocks(run, search, run.source, left, done, step)
         with run.console.progress("comparing", n) as progress:
             for own in blocks:
                 for owner in range(min(comm.size, -(-(n - done) // step))):
@@ -52,7 +51,8 @@ def remove_exactly(run: Run, search: RadiusSearch, order: np.ndarray) -> Merged:
                 renumbered = (turns >= 0) & (turns < count)
                 turns[renumbered] = earlier[turns[renumbered]]
                 record = {"found": turns, "distances": search.distances(squares)}
-                found[done:][: len(turns)], distances[done:][: len(turns)] = record.values()
+                stop = done + len(turns)
+                found[done:stop], distances[done:stop] = turns, record["distances"]
                 with comm.agreeing():
                     run.journal.save("rows", record)
                     run.journal.obey_stop()
@@ -80,12 +80,14 @@ def _replayed(run: Run, count: int) -> tuple[np.ndarray, np.ndarray, int]:
     found, distances, done = np.arange(count), np.zeros(count), 0
     while (record := run.journal.replay("rows")) is not None:
         stop = done + len(record["found"])
-        found[done:stop], distances[done:stop], done = record["found"], record["distances"], stop
+        found[done:stop], distances[done:stop] = record["found"], record["distances"]
+        done = stop
     return found, distances, run.comm.broadcast(done)
 
 
 def _report(run: Run, step: int, merged: Merged, pairs: int, seconds: float) -> RoundReport:
     n = run.source.shape.n
-    blocks, value = -(-n // step), run.comm.broadcast(float(np.count_nonzero(merged.keepers >= 0)))
+    value = run.comm.broadcast(float(np.count_nonzero(merged.keepers >= 0)))
+    blocks = -(-n // step)
     ranks = min(run.comm.size, blocks)
     return RoundReport(n, blocks, ranks, min(n, step), value, pairs, run.bytes_of(n), seconds)

@@ -22,9 +22,8 @@ def measured_recall(run: Run, search: RadiusSearch, merged: Merged) -> tuple[flo
     if not count:
         return 1.0, 0.0
     turns = random_subset(count, run.capacity, run.seed, Purpose.SCORING)
-    sample = search.projected(
-        coordinates_of(run, run.fetch(kept[turns] if comm.root else kept)), turns
-    )
+    rows = run.fetch(kept[turns] if comm.root else kept)
+    sample = search.projected(coordinates_of(run, rows), turns)
     looking = Looking.of(sample, sample.kept)
     among = [(avoided, avoided.everything, -avoided.shape.n)] if avoided else []
     step = min(run.capacity, -(-count // comm.size))

@@ -39,9 +39,8 @@ def _forecast(run: Run, seconds_per_pair: float) -> None:
     n, cores = run.source.shape.n, run.comm.size * run.plan.workers
     seconds = seconds_per_pair * n * (n / 2 + run.problem.given) / cores
     if seconds >= 1:
+        other_way = "; --approximate takes linear time" if seconds > LONG else ""
         run.console.say(
             f"comparing all rows is predicted to take {duration(seconds)} on {cores} "
-            f"core{'s' * (cores > 1)}, or less if many are dropped"
-            + "; --approximate takes linear time"
-            * (seconds > LONG)
+            f"core{'s' * (cores > 1)}, or less if many are dropped{other_way}"
         )

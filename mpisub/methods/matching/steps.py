@@ -19,7 +19,7 @@ from mpisub.runtime.machines import Machine
 from mpisub.runtime.run import Run
 
 _WIDE = 256  # columns, from which smaller parts save half of the time and lose very little
-_BOLDER = 2.5  # a part's weight on the score, since later parts make up for much of its error
+_PART_SCORE_FACTOR = 2.5  # on its weight, since later parts make up for much of a part's error
 
 
 class Allotment(NamedTuple):
@@ -80,9 +80,10 @@ def pick_share(run: Run, allotted: Allotment, machine: Machine) -> Record:
     Those are the errors of the parts before it, and all shares that differ from their mass.
     """
     rows, cells, unit = machine.rows, Cells.of(machine.state["cells"]), allotted.mass_of_pick
-    parts, (fixed, free) = machine.state["parts"].astype(np.int64), _fixed_and_free(run, rows)
+    parts = machine.state["parts"].astype(np.int64)
+    fixed, free = _fixed_and_free(run, rows)
     shares = _shares_of_parts(run, allotted, machine, cells)
-    weight = allotted.score_weight * (_BOLDER if len(shares) > 1 else 1)
+    weight = allotted.score_weight * (_PART_SCORE_FACTOR if len(shares) > 1 else 1)
     bonuses = rows.extras.get("score", np.zeros(len(rows))) * weight
 
     excess = allotted.machines.excess(allotted.shares, unit)

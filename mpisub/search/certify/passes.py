@@ -52,9 +52,8 @@ def _loss_bound(run: Run, bound: float) -> float | None:
     share = run.problem.sample_count / run.points.shape.n if run.problem.objective.sampled else 1.0
     if loss is None or (share < 1 and run.weighted):  # the sample has weights of its own
         return None
-    rounding = PAIRWISE_MARGIN * (run.problem.marginals.loss(0.0) or 0.0) + FLOAT64_MARGIN * abs(
-        loss
-    )
+    phantom_loss = run.problem.marginals.loss(0.0) or 0.0
+    rounding = PAIRWISE_MARGIN * phantom_loss + FLOAT64_MARGIN * abs(loss)
     return max(0.0, loss - rounding) * share
 
 
