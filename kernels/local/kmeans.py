@@ -2,46 +2,54 @@
 
 import numpy as np
 
-from mpisub.kernels.jit import allocating, kernel
-from mpisub.kernels.local.distances import panel_distances, set_term, squared_distance
-from mpisub.kernels.simd.tile import PANEL
+from mpisub.kernels.jit import kernel
+from mpisub.kernels.local.distances import set_term, squared_distance
+from mpisub.kernels.simd.stack import on_stack
+from mpisub.kernels.simd.tile import HEIGHT, PANEL, six_from, tile, tile_values
+
+_panel_floats, _panel_indices = on_stack(np.float32, PANEL), on_stack(np.int32, PANEL)
 
 
-@allocating
+@kernel
 def nearest_centres(centres: np.ndarray, panels: np.ndarray, labels: np.ndarray) -> None:
     """Label each point of the panels with the first of its nearest centres."""
-    ways = np.arange(len(centres))
-    squares, nearest = np.empty(len(centres) * PANEL, np.float32), np.empty(PANEL, np.int32)
+    nearness, highest, nearest = tile_values(), _panel_floats(), _panel_indices()
     for panel in range(len(panels)):
-        panel_distances(centres, ways, panels, panel, squares, PANEL)
-        least = squares[:PANEL]
-        nearest[:] = 0
-        for way in range(1, len(centres)):
-            line = squares[way * PANEL : (way + 1) * PANEL]
+        for lane in range(PANEL):
+            highest[lane], nearest[lane] = -np.inf, 0
+        for way in range(len(centres)):
+            if way % HEIGHT == 0:
+                tile(centres, six_from(way, len(centres)), panels, panel, None, nearness)
             for lane in range(PANEL):
-                nearest[lane] = way if line[lane] < least[lane] else nearest[lane]
-                least[lane] = line[lane] if line[lane] < least[lane] else least[lane]
+                value = nearness[way % HEIGHT * PANEL + lane]
+                nearest[lane] = np.int32(way) if value > highest[lane] else nearest[lane]
+                highest[lane] = value if value > highest[lane] else highest[lane]
         for lane in range(min(PANEL, len(labels) - panel * PANEL)):
             labels[panel * PANEL + lane] = nearest[lane]
 
 
-@allocating
+@kernel
+def _move_to_means(
+    items: np.ndarray, labels: np.ndarray, counts: np.ndarray, sums: np.ndarray, centres: np.ndarray
+) -> None:
+    for item in range(len(items)):
+        way = np.uint64(labels[item])
+        for at in range(items.shape[1]):
+            sums[way, at] += items[item, at]
+    for centre in range(len(centres)):
+        if counts[centre]:
+            for at in range(items.shape[1]):
+                centres[centre, at] = sums[centre, at] / np.float32(counts[centre])
+            set_term(centres, centre)
+
+
 def lloyd(items: np.ndarray, panels: np.ndarray, centres: np.ndarray, steps: int) -> None:
     """Move the centres. ``panels`` holds the items, and a centre that has none stays."""
     labels = np.empty(len(items), np.int64)
     for _ in range(steps):
         nearest_centres(centres, panels, labels)
-        sums, counts = np.zeros(centres.shape, np.float32), np.zeros(len(centres), np.float32)
-        for item in range(len(items)):
-            way = np.uint64(labels[item])
-            counts[way] += 1
-            for at in range(items.shape[1]):
-                sums[way, at] += items[item, at]
-        for centre in range(len(centres)):
-            if counts[centre]:
-                for at in range(items.shape[1]):
-                    centres[centre, at] = sums[centre, at] / counts[centre]
-                set_term(centres, centre)
+        counts = np.bincount(labels, minlength=len(centres))
+        _move_to_means(items, labels, counts, np.zeros_like(centres), centres)
 
 
 @kernel

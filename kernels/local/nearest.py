@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisub.kernels.greedy.keys import lowest_bit
-from mpisub.kernels.jit import allocating, inlined
+from mpisub.kernels.jit import inlined, kernel
 from mpisub.kernels.local.distances import panel_distances
 from mpisub.kernels.simd.horizontal import at_least, highest
 from mpisub.kernels.simd.lanes import LANES, four, load, minimum, splat
@@ -38,47 +38,44 @@ def _lanes_under(squares: np.ndarray, at: int, bound: float) -> int:
     return lanes
 
 
-@allocating
+class Searchers(NamedTuple):
+    """Some points, and room for what a search notes of them."""
+
+    points: np.ndarray  # float64 coordinates
+    items: np.ndarray
+    panels: np.ndarray
+    home: np.ndarray  # the ball whose centre is nearest
+    reach: np.ndarray  # float64: the distance to the nearest pick so far, in the items' units
+    to_centres: np.ndarray  # float32[balls * whole panels]
+    visitors: np.ndarray  # int64[points]: those that look into a ball
+    squares: np.ndarray  # float32[points * PANEL]
+
+
+@kernel
 def search(
-    balls: Balls,
-    points: np.ndarray,
-    items: np.ndarray,
-    panels: np.ndarray,
-    least: np.ndarray,
-    labels: np.ndarray,
+    balls: Balls, each: np.ndarray, searchers: Searchers, least: np.ndarray, labels: np.ndarray
 ) -> int:
     """Lower each point's ``least`` squared distance, and set its label. Count the pairs compared.
 
-    ``points`` are float64 coordinates, and ``items`` and ``panels`` hold the same points.
+    ``each`` has the numbers of all balls.
     """
+    points, items, panels, home, reach, to_centres, visitors, squares = searchers
     count, pitch, d = len(points), len(panels) * PANEL, points.shape[1]
     slip = (3 * d + 32) * 2.0**-24  # bounds a float32 distance's error, per unit of squared norms
-    each = np.arange(len(balls.centres))
-    to_centres = np.empty(len(each) * pitch, np.float32)
     for panel in range(len(panels)):
         panel_distances(balls.centres, each, panels, panel, to_centres[panel * PANEL :], pitch)
-    home, reach, slack = np.zeros(count, np.int64), np.empty(count), np.empty(count)
-    for point in range(count):
-        reach[point] = np.sqrt(least[point]) * balls.scale
-        slack[point] = 1e-30 - 2 * slip * items[point, d]
-    lowest_centre = to_centres[:count].copy()
-    for ball in range(1, len(each)):
-        line = to_centres[ball * pitch : ball * pitch + count]
-        for point in range(count):
-            home[point] = ball if line[point] < lowest_centre[point] else home[point]
-            lowest_centre[point] = min(line[point], lowest_centre[point])
 
-    visitors, squares = np.empty(count, np.int64), np.empty(count * PANEL, np.float32)
     pairs = count * len(each)
     for visit in range(2 * len(each)):  # each point's nearest ball comes first, then the others
         ball, at_home = visit % len(each), visit < len(each)
-        visiting, own_slack = 0, slip * balls.norms[ball]
+        visiting, own_slack = 0, slip * balls.norms[ball] + 1e-30
         for point in range(count):
-            bound = (reach[point] + balls.radii[ball]) ** 2 + slack[point] + own_slack
-            visitors[visiting] = point
-            visiting += (to_centres[ball * pitch + point] <= bound) & (
-                (home[point] == ball) == at_home
+            slack = own_slack - 2 * slip * items[point, d]
+            near = (
+                to_centres[ball * pitch + point] <= (reach[point] + balls.radii[ball]) ** 2 + slack
             )
+            visitors[visiting] = point
+            visiting += near & ((home[point] == ball) == at_home)
         for panel in range(balls.starts[ball], balls.starts[ball + 1]):
             panel_distances(items, visitors[:visiting], balls.panels, panel, squares, PANEL)
             pairs += visiting * PANEL
@@ -86,8 +83,9 @@ def search(
                 point, values = visitors[j], four(squares, j * PANEL)
                 lowest = minimum(minimum(values[0], values[1]), minimum(values[2], values[3]))
                 bound, done = -highest(splat(0.0) - lowest), 0
+                slack = own_slack - 2 * slip * items[point, d]
                 # The nearest in float32 goes first, since it is likely to rule out the rest.
-                while bound <= reach[point] ** 2 + slack[point] + own_slack:
+                while bound <= reach[point] ** 2 + slack:
                     lanes = _lanes_under(squares, j * PANEL, bound) & ~done
                     if not lanes:
                         break
@@ -103,5 +101,5 @@ def search(
                         if (square, balls.labels[pick]) < (least[point], labels[point]):
                             least[point], labels[point] = square, balls.labels[pick]
                             reach[point] = np.sqrt(square) * balls.scale
-                    bound = reach[point] ** 2 + slack[point] + own_slack
+                    bound = reach[point] ** 2 + slack
     return pairs

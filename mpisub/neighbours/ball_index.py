@@ -6,7 +6,8 @@ import pickle
 import numpy as np
 
 from mpisub import files
-from mpisub.kernels.local.nearest import Balls, search
+from mpisub.kernels.local.kmeans import nearest_centres
+from mpisub.kernels.local.nearest import Balls, Searchers, search
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.neighbours.cut import Fit, cut
@@ -53,11 +54,24 @@ class BallIndex:
     def lower(self, points: np.ndarray, least: np.ndarray, labels: np.ndarray) -> int:
         """Update the points' ``least`` squared distances and ``labels``. Count the pairs tried."""
         pairs, step = 0, min(_MOST_POINTS, _MOST_VALUES // points.shape[1] + 1)
+        each = np.arange(len(self._balls.centres))
         for start in range(0, len(points), step):
             some = slice(start, start + step)
-            items, wide = self._frame.items(points[some]), np.array(points[some], np.float64)
-            pairs += search(self._balls, wide, items, panels_of(items), least[some], labels[some])
+            searchers = self._searchers(points[some], least[some])
+            pairs += search(self._balls, each, searchers, least[some], labels[some])
         return pairs
+
+    def _searchers(self, points: np.ndarray, least: np.ndarray) -> Searchers:
+        centres, count, items = self._balls.centres, len(points), self._frame.items(points)
+        panels, home = panels_of(items), np.empty(count, np.int64)
+        nearest_centres(centres, panels, home)
+        return Searchers(
+            np.array(points, np.float64), items, panels, home,
+            reach=np.sqrt(least) * self._frame.scale,
+            to_centres=np.empty(len(centres) * len(panels) * PANEL, np.float32),
+            visitors=np.empty(count, np.int64),
+            squares=np.empty(count * PANEL, np.float32),
+        )  # fmt: skip
 
 
 class SpilledIndexes:

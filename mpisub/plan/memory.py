@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpisub.errors import InputError
 from mpisub.options import size_text
@@ -41,6 +41,7 @@ class Plan:
     mends_rounding: bool = False  # float64 may step in for rows that lie far apart or far out
     threads: int = 1
     scratch: str | None = None
+    spare_bytes: int = 0  # of the budget, beyond the peak
 
     def buffer_rows(self, shape: Shape) -> int:
         return max(1, self.buffer_bytes * shape.n // shape.bytes_in(shape.n))
@@ -135,6 +136,5 @@ class MemoryModel(ABC):
         spare = budget - self.peak(capacity, LEAST_BUFFER, workers, caching)
         buffer = min(wanted, 128 * MIB, LEAST_BUFFER + spare // BUFFER_COPIES)
         peak = self.peak(capacity, buffer, workers, caching)
-        return Plan(
-            capacity, self.batch_rows(capacity), buffer, workers, caching, peak, threads=threads
-        )
+        plan = Plan(capacity, self.batch_rows(capacity), buffer, workers, caching, peak)
+        return replace(plan, threads=threads, spare_bytes=max(0, budget - peak))

@@ -59,7 +59,7 @@ class Local(Method):
         return LocalWorkload(task, plan, planned)
 
     def prepared(self, run: Run) -> Run:
-        from mpisub.methods.local.part import compile_for
+        from mpisub.methods.local.compiling import compile_for
         from mpisub.runtime.ground_set import with_prepared_objective
         from mpisub.runtime.score_term import split_off_score
 
@@ -72,10 +72,13 @@ class Local(Method):
         return with_prepared_objective(run, settle, compile_kernels)
 
     def select(self, run: Run) -> Scores:
+        from mpisub.methods.local.compiling import compile_later_ones
         from mpisub.methods.local.selecting import select
+        from mpisub.runtime.compiling_ahead import compiling_ahead
 
         regroupings = Regroupings.of(self.refine_passes if self.refine else 0)
-        return select(run, regroupings, exact=self.eval_sample == "all")
+        with compiling_ahead(run, compile_later_ones):
+            return select(run, regroupings, exact=self.eval_sample == "all")
 
     def gain_over_random(self, run: Run) -> float:
         from mpisub.methods.local.selecting import gain_over_random

@@ -97,10 +97,3 @@ class Part:
         bonuses = self._in_units(bonuses)
         fall = sweep(self._costs, self._weights, bonuses, medoids, every_row, nearest, paid)
         return Swapped(nearest, paid * self._unit, fall * self._unit)
-
-
-def compile_for(point: np.ndarray, dissimilarity: Dissimilarity) -> None:
-    """Run each kernel of a part once, on coordinates of this kind."""
-    part = Part(point.repeat(2, axis=0), dissimilarity, rounded=True)
-    part.ranking()
-    part.swap(np.zeros(1, np.int64))
