@@ -45,16 +45,18 @@ class Timing:
         return statistics.median(self.seconds)
 
 
-def side_by_side(*contenders: Callable[[], Any], repeats: int = 7) -> list[Timing]:
+def side_by_side(
+    *contenders: Callable[[], Any], repeats: int = 7, clock: Callable[[], float] = time.perf_counter
+) -> list[Timing]:
     """Warm each contender, then time them in turns, with BLAS on one thread."""
     with threadpool_limits(1):
         returned = [contender() for contender in contenders]
         seconds: list[list[float]] = [[] for _ in contenders]
         for _ in range(repeats):
             for index, contender in enumerate(contenders):
-                start = time.perf_counter()
+                start = clock()
                 returned[index] = contender()
-                seconds[index].append(time.perf_counter() - start)
+                seconds[index].append(clock() - start)
     return [Timing(*pair) for pair in zip(seconds, returned, strict=True)]
 
 

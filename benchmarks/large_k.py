@@ -1,21 +1,41 @@
-"""Selection at large k: its loss and time against FasterPAM, faiss and TREE, and its scaling.
+"""Selection at large k: its loss and time against other libraries and TREE, and its scaling.
 
 Run: python benchmarks/large_k.py [PART ...]
 """
 
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import large_k_peers as peers
 import numpy as np
-from harness import Timing, report, run_parts, side_by_side
-from large_k_data import fashion, letter, loss_of, sentences
+from harness import Timing, clustered, report, run_parts, side_by_side
+from large_k_data import KEPT, fashion, letter, loss_of, sentences
 from large_runs import peak, select
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 import mpisub
 from mpisub.studies.workloads import generated, write_npy
 
 on_one_core = partial(mpisub.select, threads=1)
+
+Peer = Callable[[np.ndarray, int], np.ndarray]
+PEERS: dict[str, Peer] = {
+    f"SuperKMeans, {shape}, {kind}": partial(
+        peers.superkmeans, hierarchical=shape != "flat", quantizer=quantizer
+    )
+    for shape in ("flat", "hierarchical")
+    for kind, quantizer in (("float32", "f32"), ("8-bit", "sq8"))
+}
+PEERS |= {
+    "faiss": peers.faiss_kmeans,
+    "MiniBatchKMeans": peers.minibatch_kmeans,
+    "FasterPAM": peers.fasterpam,
+}
+MATRIX_ROWS = 20_000
 
 PROTOTYPE = [  # the losses of the same method in plain NumPy, with three regroupings
     ("letter", letter, 2_000, 1.139),
@@ -46,38 +66,70 @@ def losses() -> None:
 
 
 def fasterpam() -> None:
-    import kmedoids
-
     points, k = letter(), 2_000
-
-    def theirs() -> np.ndarray:
-        norms, matrix = (points**2).sum(axis=1), points @ (-2 * points.T)
-        matrix += norms
-        matrix += norms[:, None]
-        matrix.clip(0, out=matrix)
-        return kmedoids.fasterpam(matrix, k, random_state=0, n_cpu=1).medoids.astype(np.int64)
-
-    pam, ours = side_by_side(theirs, partial(on_one_core, points, k, refine=True), repeats=3)
+    theirs, refined = partial(peers.fasterpam, points, k), partial(on_one_core, refine=True)
+    pam, ours = side_by_side(theirs, partial(refined, points, k), repeats=3)
     report("letter, k = 2,000: FasterPAM ÷ --refine", pam, ours, least=10)
     pair = loss_of(points, ours.returned.indices), loss_of(points, pam.returned)
     report_loss("the same: the loss of --refine ÷ FasterPAM's", *pair, 1.005)
 
 
+def picks(points: np.ndarray, k: int, **options: bool) -> np.ndarray:
+    return on_one_core(points, k, **options).indices
+
+
+def against(name: str, points: np.ndarray, ways: dict[str, Peer], least: float) -> None:
+    """The fastest of a peer's ways to 10% of the rows, in CPU time."""
+    calls = (partial(each, points, len(points) // 10) for each in (picks, *ways.values()))
+    ours, *others = side_by_side(*calls, repeats=5, clock=time.process_time)
+    way, other = min(zip(ways, others, strict=True), key=lambda pair: pair[1].median)
+    report(f"{name}, -k 10%: {way} ÷ mpisub", other, ours, least=least)
+    pair = loss_of(points, ours.returned), loss_of(points, other.returned)
+    report_loss("the same: the loss of mpisub ÷ its", *pair, 1)
+
+
 def kmeans() -> None:
-    import faiss
+    against("Fashion-MNIST 14 × 14", fashion(14), {"faiss": peers.faiss_kmeans}, least=10)
 
-    points, k = fashion(14), 6_000
-    faiss.omp_set_num_threads(1)
 
-    def theirs() -> np.ndarray:
-        means = faiss.Kmeans(points.shape[1], k, niter=10, min_points_per_centroid=1)
-        means.train(points)
-        return faiss.knn(means.centroids, points, 1)[1][:, 0]
+def superkmeans() -> None:
+    ways = {name: each for name, each in PEERS.items() if "hierarchical" in name}
+    against("Fashion-MNIST 14 × 14", fashion(14), ways, least=1.2)
+    against("60,000 sentences", sentences(60_000), ways, least=1.2)
 
-    other, ours = side_by_side(theirs, partial(on_one_core, points, k), repeats=3)
-    pair = loss_of(points, other.returned), loss_of(points, ours.returned.indices)
-    note = "their losses are {:.4g} and {:.4g}".format(*pair)
-    report("Fashion-MNIST 14 × 14, k = 6,000: faiss ÷ mpisub", other, ours, least=10, note=note)
+
+def frontier() -> None:
+    """Loss against CPU time, of one warm run each. FasterPAM needs the whole matrix of costs."""
+    tables = {
+        "Fashion-MNIST, 60,000 × 196": fashion(14),
+        "Sentences, 60,000 × 384": sentences(60_000),
+        f"Fashion-MNIST, {MATRIX_ROWS:,} × 196": fashion(14)[:MATRIX_ROWS],
+    }
+    ways = {"mpisub": picks, "mpisub --refine": partial(picks, refine=True), **PEERS}
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    for axes, (title, points) in zip(figure.subplots(1, 3), tables.items(), strict=True):
+        for (name, way), marker in zip(ways.items(), "*Po^svDXp", strict=True):
+            if way is peers.fasterpam and len(points) > MATRIX_ROWS:
+                continue
+            way(points[:5000], 500)
+            with threadpool_limits(1):
+                start, rows = time.process_time(), way(points, len(points) // 10)
+                seconds, loss = time.process_time() - start, loss_of(points, rows)
+            print(f"{title}, {name}: {seconds:.3g} s, loss {loss:.4g}, {len({*rows})} rows")
+            axes.plot(seconds, loss, marker, markersize=9, label=name)
+        axes.set(title=title, xscale="log", xlabel="CPU seconds for 10% of the rows", ylabel="Loss")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    KEPT.parent.mkdir(exist_ok=True)
+    figure.savefig(KEPT.parent / "frontier.png", dpi=90)
+
+
+def copies() -> None:
+    points = clustered(300_000, 8)
+    alike = points.copy()
+    alike[np.random.default_rng(0).permutation(len(points))[:270_000]] = points[0]
+    calls = (partial(on_one_core, each, "10%") for each in (alike, points))
+    timings = side_by_side(*calls, repeats=3, clock=time.process_time)
+    report("generated 300,000 × 8, -k 10%: with 90% copies ÷ without", *timings, most=1)
 
 
 def every_k() -> None:
@@ -130,4 +182,15 @@ def bound() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, losses, fasterpam, kmeans, bound, every_k, ten_million)
+    run_parts(
+        __doc__,
+        losses,
+        fasterpam,
+        kmeans,
+        superkmeans,
+        frontier,
+        copies,
+        bound,
+        every_k,
+        ten_million,
+    )

@@ -26,6 +26,11 @@ def fashion(side: int = 28) -> np.ndarray:
     return squares.mean(axis=(2, 4), dtype=np.float32).reshape(-1, side * side) / 255
 
 
+def patches() -> np.ndarray:
+    """The 960,000 squares of 7 × 7 pixels that tile the images. Their density is very uneven."""
+    return fashion().reshape(-1, 4, 7, 4, 7).transpose(0, 1, 3, 2, 4).reshape(-1, 49)
+
+
 def definitions(count: int) -> tuple[list[str], np.ndarray]:
     """Drawn at random from WordNet. A label is one of its 45 files, such as noun.animal."""
     lines = (line for f in sorted(WORDNET.glob("data.*")) for line in f.open(encoding="latin1"))
