@@ -33,6 +33,7 @@ from mpisub.studies.workloads import generated, write_npy
 TARGET = 1.5
 NOT_FITTED = {SECONDS, PARSING, SENT}
 LOCAL = "--algorithm local"
+PREFIXES = {"local": "part", "k-center": "traversed", "energy": "herded"}  # of their rates
 SHORT = 0.1  # seconds; errors in shorter steps count as if the step were this long
 CPU_CLOCK = (
     "import time; time.perf_counter = time.process_time; from mpisub.cli import main; main()"
@@ -79,6 +80,11 @@ FITTING = [
     Case("exemplar", 300_000, 64, 10_000, LOCAL),
     Case("exemplar", 1_500_000, 24, 150_000, LOCAL),
     Case("exemplar", 500_000, 128, 50_000, LOCAL),
+    Case("energy", 60_000, 16, 6000),
+    Case("energy", 60_000, 256, 3000),
+    Case("energy", 40_000, 768, 8000),
+    Case("energy", 500_000, 8, 100_000, clustered=False),
+    Case("energy", 300_000, 64, 10_000),
     Case("facility-location", 100_000, 8, 100),
     Case("facility-location", 60_000, 32, 20),
     Case("facility-location", 50_000, 32, 200, clustered=False),
@@ -134,6 +140,8 @@ VALIDATION = [
     Case("exemplar", 150_000, 40, 500, "--algorithm tree"),
     Case("exemplar", 400_000, 32, 40_000, LOCAL),
     Case("exemplar", 120_000, 384, 6000, LOCAL),
+    Case("energy", 400_000, 32, 40_000),
+    Case("energy", 120_000, 384, 6000),
     Case("facility-location", 300_000, 48, 60),
     Case("logdet", 12_000_000, 6, 60),
     Case("logdet", 3_000_000, 64, 150, clustered=False),
@@ -250,12 +258,9 @@ def main() -> int:
     parser.add_argument("--fit", action="store_true")
     parser.add_argument("--cpu-time", action="store_true")
     parser.add_argument("--repeats", type=int, default=1)
-    parser.add_argument("--local", action="store_true", help="only the runs and rates of local")
-    parser.add_argument("--k-center", action="store_true", help="the same for k-center")
+    parser.add_argument("--only", choices=PREFIXES, help="the runs and rates of one method")
     args = parser.parse_args()
-    only, prefix = (LOCAL, "part") if args.local else ("", "")
-    if args.k_center:
-        only, prefix = "k-center", "traversed"
+    only, prefix = args.only or "", PREFIXES.get(args.only, "")
     fitting, validation = (
         [case for case in cases if only in " ".join(case.options)]
         for cases in (FITTING, VALIDATION)

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from mpisub.plan.by_place import part_size, sample_size
+from mpisub.plan.by_place import sample_size
 from mpisub.plan.rounds import PlannedRound
-from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Units, Work, Workload
+from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Work, Workload
 
 USUAL_FILL = 0.7  # of a part or a machine, as a share of its limit
 UNEVEN = 1.05  # the busiest rank's work over the mean, where ranks have several machines
 FITTING = 4  # the time to fit the cut to a row of the sample, in that to place a row
 OWNER_BYTES = 8  # that travel with each row in a later shuffle
-RANKED_BYTES, REGROUPED_BYTES = 16, 21  # of a row's outcome, with its leaf
+RANKED_BYTES, REGROUPED_BYTES = 20, 21  # of a row's outcome, with its leaf
 
 
 @dataclass(frozen=True)
@@ -31,16 +31,9 @@ class PlaceWorkload(Workload):
         first = self.rounds[0]
         return min(first.items, max(UNEVEN * first.items / ranks, first.largest_part))
 
-    def kernel_units(self, items: float, machines: float) -> Units:
-        """Of one sweep through all parts."""
-        d = self.values_per_row
-        pairs = items * min(self.rounds[0].items, USUAL_FILL * part_size(self.plan.capacity))
-        return {
-            "part pair": pairs,
-            "part pair value": pairs * d,
-            "part value": items * d,
-            "part normalized value": items * d * self.normalized,
-        }
+    def pairs(self, items: float, part: int) -> float:
+        """In one sweep through all parts, if they have up to so many rows."""
+        return items * min(self.rounds[0].items, USUAL_FILL * part)
 
     def collecting_picks(self, path: CriticalPath, size: int) -> Work:
         """Rank 0 gets that many bytes of each, and sorts them."""

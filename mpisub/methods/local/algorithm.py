@@ -1,4 +1,8 @@
-"""Selection by locality, for large k: a pick then matters only to the rows around it."""
+"""Selection by locality, for large k: a pick then matters only to the rows around it.
+
+Greedy ranks all rows of a part, and not a multiple of its share of k, so that a sparse region takes
+as many picks as it deserves. Each part keeps its first pick, unless there is a score or fixed rows.
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from mpisub.methods.local.regroupings import Regroupings
-from mpisub.plan.by_place import rows_used
+from mpisub.plan.by_place import rows_used, usual_part_size
 from mpisub.plan.memory import INDEX_VALUES
 from mpisub.plan.place_workload import PlaceWorkload, first_round
 from mpisub.plan.rounds import PlannedRound
-from mpisub.plan.time_model import CriticalPath, Work
+from mpisub.plan.time_model import CriticalPath, Units, Work
 
 USUAL_REGROUPINGS = 6.3  # of the seven that are allowed
 USUAL_SCORED = 2048  # rows
@@ -28,6 +28,16 @@ class LocalWorkload(PlaceWorkload):
     @property
     def steady(self) -> bool:
         return self.task.objective.options.objective == "exemplar"
+
+    def kernel_units(self, items: float, machines: float) -> Units:
+        d = self.values_per_row
+        pairs = self.pairs(items, usual_part_size(self.shape, self.task.k, self.plan.capacity))
+        return {
+            "part pair": pairs,
+            "part pair value": pairs * d,
+            "part value": items * d,
+            "part normalized value": items * d * self.normalized,
+        }
 
     def around_rounds(self, path: CriticalPath) -> Work:
         """The picks and as many random rows are indexed in groups, and a sample searches each."""
