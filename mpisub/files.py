@@ -1,17 +1,14 @@
 """Output that is written whole or not at all, and scratch files that cannot be left behind."""
 
-import csv
 import errno
-import io
 import os
 import secrets
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -150,38 +147,3 @@ def read_into(descriptor: int, data: Any, offset: int) -> None:
         if count == 0:
             raise InputError("a data file became shorter while it was being read; run again")
         rest, offset = rest[count:], offset + count
-
-
-def as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a user's text as a formula. Numbers pass unchanged."""
-    if not (isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))):
-        return cell
-    try:
-        float(cell)
-    except ValueError:
-        return "'" + cell
-    return cell
-
-
-def from_text(cell: str) -> str:
-    """Undo `as_text`."""
-    return cell[1:] if cell and as_text(cell[1:]) == cell else cell
-
-
-def csv_text(rows: Iterable[Sequence[Any]], delimiter: str = ",") -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerows(map(as_text, row) for row in rows)
-    return text.getvalue().encode()
-
-
-def write_csv(
-    path: str | os.PathLike[str],
-    header: Sequence[str] | None,
-    rows: Iterable[Sequence[Any]],
-    delimiter: str = ",",
-) -> None:
-    rows = chain([] if header is None else [header], rows)
-    with whole(path) as draft, open(draft, "wb") as file:
-        while text := csv_text(islice(rows, 2**10), delimiter):
-            file.write(text)

@@ -72,7 +72,8 @@ def compare(
             first, count = settings.task.seed, checked("seeds", integer(1, 10**6), seeds)
             if comm.root and out is not None:
                 _check_out(out, data, options)
-        console, reference = Console(comm.root and not options["quiet"]), Case(own or CENTRALIZED)
+        console = Console(comm.root and not options["quiet"])
+        reference = Case(own or CENTRALIZED)
         comparison = ComparisonStudy(comm, data, options, console, save, reference=reference)
         greedy = comparison.trial(comparison.reference, first)
         sizes = sizes or default_capacities(greedy.n, greedy.k)

@@ -60,7 +60,8 @@ def scaling(
 
     if (started := find_launcher()) and started.tasks != 1:
         raise InputError(f"scaling launches its own ranks; start it without {started.name}")
-    settings, folder = Settings.from_keywords(**options), Path(checked("out", path, out))
+    settings = Settings.from_keywords(**options)
+    folder = Path(checked("out", path, out))
     console = Console(not settings.run.quiet)
     new_figure()  # refuses now if matplotlib is missing
     if collect:

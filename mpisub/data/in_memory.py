@@ -77,7 +77,8 @@ def _read_anndata(cells: Any, request: Request) -> Table:
         raise InputError("the AnnData has no X; give one of its layers, or a matrix of its obsm")
     table = read_object(cells.X, request)
     request.name = "the AnnData"
-    asked, texts = asked_of_cells(cells.obs.columns, request), RaggedWriter(request.scratch, 1)
+    asked = asked_of_cells(cells.obs.columns, request)
+    texts = RaggedWriter(request.scratch, 1)
     for start, stop in spans(cells.n_obs, _CELLS_AT_ONCE):
         obs = cells.obs.iloc[start:stop]
         columns = [map(str, obs.index), *(_as_text(obs[column]) for column in asked)]

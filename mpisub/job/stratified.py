@@ -84,7 +84,9 @@ def score_by_class(
 @contextmanager
 def labelled_by_class(job: Job, positions: np.ndarray) -> Iterator[RowState]:
     """`labelled_blocks`, with each row's nearest pick of its own class."""
-    run, classes, picks = job.run, cast(Classes, job.classes), _PicksByClass(job, positions)
+    run = job.run
+    classes = cast(Classes, job.classes)
+    picks = _PicksByClass(job, positions)
     codes, stream = np.flatnonzero(picks.counts), classes.stream()
     if len(codes) < np.count_nonzero(classes.counts.sizes):
         raise InputError(
@@ -131,7 +133,9 @@ def _each_class(job: Job, shares: np.ndarray, work: ClassWork, batched_rows: int
     Those of up to ``batched_rows`` may take the method's shortcut instead of ``work``.
     """
     run, comm, classes = job.run, job.run.comm, cast(Classes, job.classes)
-    codes, sizes, stream = np.flatnonzero(shares), classes.counts.sizes, classes.stream()
+    codes = np.flatnonzero(shares)
+    sizes = classes.counts.sizes
+    stream = classes.stream()
     parts, done, shortcut_stream = [], 0, classes.stream()
     if np.count_nonzero(sizes <= batched_rows) < _LEAST_BATCHED:
         batched_rows = 0

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields, replace
 from statistics import fmean, median
 
-from mpisub import files
+from mpisub.csv_files import write_csv
 from mpisub.errors import InputError
 from mpisub.options import flag, size_text
 from mpisub.report.result import Result
@@ -146,7 +146,7 @@ def _check(kind: str, results: Mapping[str, Result]) -> None:
 
 
 def write_points(path: str | os.PathLike[str], points: list[Point]) -> None:
-    files.write_csv(path, [each.name for each in fields(Point)], map(astuple, points))
+    write_csv(path, [each.name for each in fields(Point)], map(astuple, points))
 
 
 def points_table(points: list[Point]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import ROUND_FLOOR, Context
 from typing import IO, Any
 
-from mpisub.files import as_text
+from mpisub.csv_files import as_text
 from mpisub.options import size_text
 from mpisub.report.result import Result
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 from typing import Any, get_args
 
-from mpisub import files
+from mpisub.csv_files import from_text, write_csv
 from mpisub.errors import InputError
 from mpisub.options import size_text
 from mpisub.report.tables import aligned
@@ -65,7 +65,7 @@ class Trial:
 
 
 def write_trials(path: str | os.PathLike[str], trials: Iterable[Trial]) -> None:
-    files.write_csv(path, [each.name for each in fields(Trial)], map(astuple, trials))
+    write_csv(path, [each.name for each in fields(Trial)], map(astuple, trials))
 
 
 def read_trials(path: str | os.PathLike[str]) -> list[Trial]:
@@ -76,7 +76,7 @@ def read_trials(path: str | os.PathLike[str]) -> list[Trial]:
     def trial(line: dict[str, str]) -> Trial:
         if int(line["format"]) > FORMAT:
             raise InputError(f"{path} has format {line['format']}; upgrade mpisub")
-        return Trial(*(cell(each.type, files.from_text(line[each.name])) for each in fields(Trial)))
+        return Trial(*(cell(each.type, from_text(line[each.name])) for each in fields(Trial)))
 
     try:
         with open(path, newline="", encoding="utf-8-sig") as file:

@@ -107,7 +107,8 @@ class RowStream:
             held = [] if self.buffer is None else [self.buffer]
             room = self.capacity - sum(map(len, held))
             some, rows = rows[:room], rows[room:]
-            self.buffer, self.reservoir = concatenate([*held, some]), self.reservoir.plus(some)
+            self.buffer = concatenate([*held, some])
+            self.reservoir = self.reservoir.plus(some)
             if self.settings.task.normalize == "columns":
                 moments = Moments.of(some)
                 self.moments = moments if self.moments is None else self.moments + moments

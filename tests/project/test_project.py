@@ -31,7 +31,7 @@ LAYERS = [
     {"settings", "partition", "seeds", "plan", "constraints", "normalize"},
     {"optimizers", "objectives", "data"},
     {"kernels"},
-    {"rows", "solution", "options", "files", "errors", "compat"},
+    {"rows", "solution", "options", "files", "csv_files", "errors", "compat"},
 ]
 
 

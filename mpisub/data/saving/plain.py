@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpisub import files
+from mpisub.csv_files import csv_text, write_csv
 from mpisub.data.formats.arrays.npy import write_npy
 from mpisub.data.saving.chosen import ChosenRows, stored_columns
 from mpisub.data.saving.rendering import rendered
@@ -83,7 +84,7 @@ def delimited(chosen: ChosenRows, path: str) -> None:
     with files.whole(path) as draft, open(draft, "wb") as file:
         if len(table.schema.names) == table.schema.count:
             header = [name for name, _ in _cell_columns(table, chosen.positions[:0])]
-            file.write(files.csv_text([header], delimiter))
+            file.write(csv_text([header], delimiter))
         file.writelines(rendered(render, _delimited_pieces(chosen), chosen.request, shared))
 
 
@@ -105,7 +106,7 @@ def _delimited_pieces(chosen: ChosenRows) -> Iterator[tuple[np.ndarray, Matrix |
 
 def _delimited_text(table: Table, delimiter: str, piece: tuple[np.ndarray, Matrix | None]) -> bytes:
     columns = (cells for _, cells in _cell_columns(table, *piece))
-    return files.csv_text(zip(*columns, strict=True), delimiter)
+    return csv_text(zip(*columns, strict=True), delimiter)
 
 
 def svmlight(chosen: ChosenRows, path: str) -> None:
@@ -133,7 +134,7 @@ def _member_rows(chosen: ChosenRows) -> Iterator[list[str]]:
 
 
 def members(chosen: ChosenRows, path: str) -> None:
-    files.write_csv(path, None, _member_rows(chosen), _delimiter(path))
+    write_csv(path, None, _member_rows(chosen), _delimiter(path))
 
 
 def plain_members(chosen: ChosenRows, path: str) -> None:

@@ -226,7 +226,8 @@ class Classes:
         return concatenate([piece for each in runs for piece in stream.pieces(*each)])
 
     def _own_rows(self, stream: "SortedRows", code: int, count: int, scratch: Scratch) -> ClassRows:
-        shape, pieces = self.counts.shape(code), stream.pieces(int(self._starts[code]), count)
+        shape = self.counts.shape(code)
+        pieces = stream.pieces(int(self._starts[code]), count)
         if count <= self._wave_rows:
             return RowsInMemory(shape, self._traits, concatenate([stream.nothing, *pieces]))
         return RowsInScratch(shape, self._traits, pieces, scratch)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mpisub.csv_files import from_text
 from mpisub.errors import InputError
-from mpisub.files import from_text
 from mpisub.job.inputs.side_files import text_of
 from mpisub.report.result import Result
 from mpisub.settings import is_path

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpisub import files
 from mpisub.cluster.communicator import Communicator
+from mpisub.csv_files import csv_text
 from mpisub.data.ids import RowIds
 from mpisub.data.shares import table_shares
 from mpisub.data.store import spans
@@ -43,7 +44,7 @@ class AssignLines:
         for start, stop in spans(len(records), _LINES_AT_ONCE):
             columns = self.columns(records[start:stop]).values()
             if self.details:
-                parts.append(files.csv_text(zip(*columns, strict=True)))
+                parts.append(csv_text(zip(*columns, strict=True)))
             else:  # numbers need no quoting, which is slow
                 parts.append("".join(map("{},{}\n".format, *columns)).encode())
         return np.frombuffer(b"".join(parts), np.uint8)
@@ -54,7 +55,7 @@ def write_assignment(job: Job, positions: np.ndarray, labelled: RowState, path: 
     with comm.agreeing():
         on_root = _lines(job, positions) if comm.root else None
         names = on_root.columns(np.empty(0, LABELLED)) if on_root else {}
-    header = files.csv_text([[*names]])
+    header = csv_text([[*names]])
     shared = job.team.lead(lambda: on_root if _is_shared(job, on_root) else None)
     with ExitStack() as stack:
         if shared is None:  # the records go to rank 0, which alone can read the ids

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpisub import files
+from mpisub.csv_files import write_csv
 from mpisub.data.dataset import Dataset
 from mpisub.data.store import spans
 from mpisub.runtime.largest import largest
@@ -74,7 +74,7 @@ def write_dropped(run: Run, merged: Merged, path: str) -> None:
         for start, stop in spans(len(dropped), _LINES_AT_ONCE):
             yield from zip(*_pairs(run, merged, dropped[start:stop]).values(), strict=True)
 
-    files.write_csv(path, [*_pairs(run, merged, dropped[:0])], lines())
+    write_csv(path, [*_pairs(run, merged, dropped[:0])], lines())
 
 
 def labels_of(merged: Merged) -> np.ndarray:

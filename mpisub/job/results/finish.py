@@ -29,7 +29,8 @@ def finish(job: Job, data: Any, scores: Scores, picks_for_all: bool = True) -> R
     comm, options, value = run.comm, job.settings.run, float(scores.gains.sum())
     weights = labels = None
     if scores.merged is not None:
-        weights, labels = scores.gains.astype(np.int64), _assign_dropped(job, scores.merged)
+        weights = scores.gains.astype(np.int64)
+        labels = _assign_dropped(job, scores.merged)
     elif options.assign and comm.broadcast(len(positions)):
         weights, labels = _assign(job, positions)
     if options.save_rows is not None:

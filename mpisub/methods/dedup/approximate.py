@@ -118,7 +118,9 @@ def _distances(
     run: Run, search: RadiusSearch, rows: np.ndarray, source: Source, others: np.ndarray
 ) -> np.ndarray:
     """On rank 0, from each of its rows to the other at the same place, a row of ``source``."""
-    comm, count, step = run.comm, run.comm.broadcast(len(rows)), run.block_rows(run.source)
+    comm = run.comm
+    count = run.comm.broadcast(len(rows))
+    step = run.block_rows(run.source)
     ours = read_blocks(comm, run.source, Items(count, rows), step)
     theirs = read_blocks(comm, source, Items(count, others), step)
     squares = [np.empty(0)]

@@ -10,8 +10,8 @@ import numpy as np
 from mpisub.data import limits
 from mpisub.data.reader import Batch, Request, stage_share, table_of_shares
 from mpisub.data.store import CsrMatrix, Schema, Table, encode, sparse_rows
+from mpisub.data.text.byte_ranges import line_shares, locate
 from mpisub.data.text.chunks import Chunk, Span, decode_head, token_chunks
-from mpisub.data.text.spans import line_shares, locate
 from mpisub.data.text.tokens import count_comments
 from mpisub.errors import InputError
 

@@ -17,13 +17,13 @@ from mpisub.data.reader import Batch, Request
 from mpisub.data.shares import table_shares
 from mpisub.data.store import ColumnType, DenseMatrix, Schema, Table, decode, encode
 from mpisub.data.store.joined import JoinedMatrix
+from mpisub.data.text.byte_ranges import locate, text_shares
 from mpisub.data.text.chunks import Chunk, Span, chunk_bytes, chunks
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, column_type
 from mpisub.data.text.decimal_mark import decimal_mark, is_grouped_by_points
 from mpisub.data.text.dialect import Dialect, Skipped, looks_numeric, number
 from mpisub.data.text.encoded import refined
 from mpisub.data.text.sniffer import CsvFile, sniff
-from mpisub.data.text.spans import locate, text_shares
 from mpisub.data.wording import counted, listing
 from mpisub.errors import InputError
 

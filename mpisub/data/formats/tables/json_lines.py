@@ -23,6 +23,7 @@ from mpisub.data.formats.tables.staging import planned, stage_columns
 from mpisub.data.formats.unsupported import JSON_DOCUMENT
 from mpisub.data.reader import Batch, Request
 from mpisub.data.store import ColumnType, Schema, Table, encode
+from mpisub.data.text.byte_ranges import line_shares, locate
 from mpisub.data.text.chunks import (
     Chunk,
     Span,
@@ -32,7 +33,6 @@ from mpisub.data.text.chunks import (
 from mpisub.data.text.column_types import CellReader, bad_cell, cell_reader, stored_as_text
 from mpisub.data.text.dialect import MISSING, number
 from mpisub.data.text.encoded import are_whole, refined
-from mpisub.data.text.spans import line_shares, locate
 from mpisub.data.text.vectors import fixed_length
 from mpisub.data.wording import listing
 from mpisub.errors import InputError
@@ -301,7 +301,8 @@ def _numbers(
 ) -> np.ndarray:
     parts = [np.empty((len(rows), 0))]
     for column, reader in readers.items():
-        values, width = [record.get(keys[column]) for _, record in rows], schema.lists.get(column)
+        values = [record.get(keys[column]) for _, record in rows]
+        width = schema.lists.get(column)
         if (block := _plain(values, width)) is None:
             block = np.empty((len(rows), width or 1))
             for row, value in enumerate(values):

@@ -10,9 +10,9 @@ import numpy as np
 from mpisub.data.columns import check_widths
 from mpisub.data.reader import Batch, Request, stage
 from mpisub.data.store import Schema, Table, encode
+from mpisub.data.text.byte_ranges import locate
 from mpisub.data.text.chunks import Chunk, Span, decode_head, token_chunks
 from mpisub.data.text.dialect import number
-from mpisub.data.text.spans import locate
 from mpisub.errors import InputError
 
 _HEADER = re.compile(rb"\s*(\d{1,18}) (\d{1,9})\s*")  # the rows and their length; GloVe has none
