@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpisub.kernels.farthest.lanes import lower_lanes
 from mpisub.kernels.jit import allocating, inlined, kernel
+from mpisub.kernels.simd.lanes import LANES
 
 LEAF = 128  # the most rows in a leaf
 _SMALLEST_SHARE = 8  # a child has at least one in this many of its parent's rows
+_DEEPEST = 160  # at that share, no tree of under 2³⁷ rows is deeper
 _PILOT = 15  # rows that choose a node's cut
 
 _NODE = np.dtype(
@@ -31,15 +34,16 @@ class KdTree(NamedTuple):
     nodes: np.ndarray  # _NODE
     boxes: np.ndarray  # float64[nodes, 2, d]: the lowest and the highest corner
     rows: np.ndarray  # int64: the row at each place
-    coordinates: np.ndarray  # float64[d, places]
-    least: np.ndarray  # float64[places]: the squared distance to the nearest pick; -1 for a pick
+    coordinates: np.ndarray  # float64[d, places + LANES]
+    least: np.ndarray  # float64[the same]: the squared distance to the nearest pick; -1 for a pick
 
 
 def kd_tree(points: np.ndarray, least: np.ndarray) -> KdTree:
     count, d = points.shape
     nodes, rows = np.empty(2 * _SMALLEST_SHARE * count // LEAF + 1, _NODE), np.arange(count)
     nodes = nodes[: _cut(points, nodes, rows)]
-    tree = KdTree(nodes, np.empty((len(nodes), 2, d)), rows, np.empty((d, count)), least.take(rows))
+    padded = np.append(least.take(rows), np.full(LANES, -1.0))
+    tree = KdTree(nodes, np.empty((len(nodes), 2, d)), rows, np.zeros((d, len(padded))), padded)
     _fill(tree, points)
     return tree
 
@@ -139,34 +143,37 @@ def _find_farthest(tree: Any, node: Any) -> None:
 
 
 @inlined
-def _lower_leaf(tree: Any, node: Any, pick: np.ndarray, squares: np.ndarray) -> None:
-    least = tree.least[node.start : node.end]
-    for j in range(len(least)):
-        squares[j] = 0.0
-    for axis in range(len(pick)):
-        values, centre = tree.coordinates[axis, node.start : node.end], pick[axis]
-        for j in range(len(least)):
-            squares[j] += (values[j] - centre) * (values[j] - centre)
-    for j in range(len(least)):
-        least[j] = squares[j] if squares[j] < least[j] else least[j]
+def _lower_leaf(tree: Any, node: Any, pick: np.ndarray) -> None:
+    """It runs on into the next leaf, whose rows change only if the pick reaches that one too."""
+    for first in range(node.start, node.end, LANES):
+        lower_lanes(tree.least, tree.coordinates, first, pick)
 
 
 @inlined
-def _lower(tree: Any, pick: np.ndarray, place: int, reached: np.ndarray, squares: Any) -> int:
-    """By a pick that has this place in the tree, or -1. Return the distances computed."""
-    nodes, boxes, pairs = tree.nodes, tree.boxes, 0
+def _square_to_box(tree: Any, node: int, pick: np.ndarray) -> float:
+    """Rounding cannot make this exceed the squared distance to a row in the box."""
+    square = 0.0
+    for axis in range(len(pick)):
+        low, high, value = tree.boxes[node, 0, axis], tree.boxes[node, 1, axis], pick[axis]
+        nearest = value if value > low else low
+        nearest = nearest if nearest < high else high
+        square += (nearest - value) * (nearest - value)
+    return square
+
+
+@inlined
+def _lower(tree: Any, pick: np.ndarray, place: int, reached: np.ndarray) -> int:
+    """By a pick that has this place in the tree. Return the distances computed."""
+    nodes, pairs = tree.nodes, 0
     reached[0], at, end = 0, 0, 1
     while at < end:
         node, at = nodes[reached[at]], at + 1
         if not node.left:
-            _lower_leaf(tree, node, pick, squares)
+            _lower_leaf(tree, node, pick)
             pairs += node.end - node.start
             continue
         for child in range(node.left, node.left + 2):
-            square = 0.0  # rounding cannot make this exceed that of a row in the box
-            for axis in range(len(pick)):
-                gap = min(max(pick[axis], boxes[child, 0, axis]), boxes[child, 1, axis])
-                square += (gap - pick[axis]) * (gap - pick[axis])
+            square = _square_to_box(tree, child, pick)
             reached[end] = child
             end += (square < nodes[child].square) | (nodes[child].farthest == place)
     for at in range(end - 1, -1, -1):
@@ -178,10 +185,36 @@ def _lower(tree: Any, pick: np.ndarray, place: int, reached: np.ndarray, squares
 
 @allocating
 def lower_tree(tree: KdTree, picks: np.ndarray) -> int:
-    """By picks that were made elsewhere. Return the number of distances computed."""
-    reached, squares, pairs = np.empty(len(tree.nodes), np.int64), np.empty(LEAF), 0
+    """By picks that were made elsewhere. Return the number of distances computed.
+
+    They go down the tree together, so that a leaf is brought into the cache once for all of them.
+    """
+    nodes, pairs = tree.nodes, 0
+    reaching = np.empty((_DEEPEST, len(picks)), np.int32)  # the picks at each depth of the path
+    counts = np.empty(_DEEPEST, np.int64)
+    waiting, depths = np.empty(_DEEPEST, np.int64), np.empty(_DEEPEST, np.int64)
     for pick in range(len(picks)):
-        pairs += _lower(tree, picks[pick], -1, reached, squares)
+        reaching[0, pick] = pick
+    counts[0], waiting[0], depths[0], left = len(picks), 0, 1, 1
+    while left:
+        left -= 1
+        at, depth, count = waiting[left], depths[left], 0
+        node = nodes[at]
+        for pick in reaching[depth - 1, : counts[depth - 1]]:
+            reaching[depth, np.uint64(count)] = pick
+            count += _square_to_box(tree, at, picks[np.uint64(pick)]) < node.square
+        counts[depth] = count
+        if count and node.left:
+            waiting[left], waiting[left + 1] = node.left + 1, node.left
+            depths[left] = depths[left + 1] = depth + 1
+            left += 2
+        elif count:
+            for pick in reaching[depth, :count]:
+                _lower_leaf(tree, node, picks[pick])
+            pairs += count * (node.end - node.start)
+    for at in range(len(nodes) - 1, -1, -1):
+        if tree.least[nodes[at].farthest] != nodes[at].square:
+            _find_farthest(tree, nodes[at])
     return pairs
 
 
@@ -190,7 +223,7 @@ def traverse(tree: KdTree, floor: float, rows: np.ndarray, gains: np.ndarray) ->
     """Fill ``rows`` with picks and ``gains`` with their squared distances, up to and including the
     first that is below ``floor``. Return their number, and that of the distances computed."""
     nodes, pairs = tree.nodes, 0
-    reached, squares = np.empty(len(nodes), np.int64), np.empty(LEAF)
+    reached = np.empty(len(nodes), np.int64)
     pick = np.empty(len(tree.coordinates))
     for count in range(len(rows)):
         place = nodes[0].farthest
@@ -199,5 +232,5 @@ def traverse(tree: KdTree, floor: float, rows: np.ndarray, gains: np.ndarray) ->
             return count + 1, pairs
         for axis in range(len(pick)):
             pick[axis] = tree.coordinates[axis, place]
-        pairs += _lower(tree, pick, place, reached, squares)
+        pairs += _lower(tree, pick, place, reached)
     return len(rows), pairs

@@ -9,8 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from mpisub.cluster.communicator import Communicator
 from mpisub.kernels.farthest.oracle import lower_by
 from mpisub.methods.k_center.distances import Distances, Farthest
+from mpisub.methods.k_center.memory import lowers_in_batches
 from mpisub.methods.k_center.pool import NO_BAR, Pool, lowest_bar, oracle_for, picks_in
 from mpisub.methods.k_center.spread import farthest_on_ranks
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
@@ -106,9 +108,11 @@ class EuclideanDistances(Distances):
     def _on_one_rank(self, kept: Kept, most: int, near: float) -> Farthest:
         pool = self._pool(*kept)
         most = most if pool.bar == NO_BAR else min(most, self._indexed)
+        rows, d = pool.points.shape
+        if lowers_in_batches(rows, d, 0 if near else most):
+            return farthest_on_ranks(Communicator(), pool, most, near, 1)
         picks, calls = picks_in(pool, most, near)
-        size = len(pool.positions)
-        return Farthest(picks.positions, np.sqrt(picks.least), size, calls, size)
+        return Farthest(picks.positions, np.sqrt(picks.least), rows, calls, rows)
 
     def _on_all_ranks(self, kept: Kept, most: int, near: float) -> Farthest:
         """Each rank keeps the farthest of its own rows, so the pool grows with the ranks."""

@@ -1,7 +1,8 @@
 """The farthest-first traversal of a pool of which every rank holds a part.
 
 In each step the ranks offer their farthest rows, rank 0 picks among those for as long as no other
-row can be further, and the ranks lower their distances by the new picks.
+row can be further, and the ranks lower their distances by the new picks. A single rank takes the same
+steps where its k-d tree is better lowered by many picks at once.
 """
 
 from abc import ABC, abstractmethod
@@ -15,7 +16,7 @@ from mpisub.kernels.farthest.kd_tree import kd_tree, lower_tree
 from mpisub.kernels.farthest.oracle import keep_above_floor
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.methods.k_center.distances import Farthest
-from mpisub.methods.k_center.memory import FEW_COLUMNS, offered_rows
+from mpisub.methods.k_center.memory import FEW_COLUMNS, offered_rows, suits_tree
 from mpisub.methods.k_center.pool import (
     NO_BAR,
     Bar,
@@ -113,9 +114,9 @@ class _LazyBounds(_Bounds):
 class _Part:
     """This rank's part of the pool. Only its rows above a falling level keep up with the picks."""
 
-    def __init__(self, pool: Pool, most: int, workers: int) -> None:
+    def __init__(self, pool: Pool, most: int, near: float, workers: int) -> None:
         self._pool, self._level, self._above = pool, np.inf, np.empty(0, np.int64)
-        narrow = pool.points.shape[1] <= FEW_COLUMNS
+        narrow = suits_tree(pool.points.shape[1], 0 if near else most)
         self.bounds = _TreeBounds(pool) if narrow else _LazyBounds(pool, most, workers)
 
     def take(self, picks: Pool) -> None:
@@ -141,7 +142,7 @@ def farthest_on_ranks(
     comm: Communicator, pool: Pool, most: int, near: float, workers: int
 ) -> Farthest:
     """As `picks_in`. Each rank passes its own part, which may be empty, and the same bar."""
-    part = _Part(pool, most, workers) if len(pool.positions) else None
+    part = _Part(pool, most, near, workers) if len(pool.positions) else None
     count = offered_rows(pool.points.shape[1], comm.size)
     positions, squares, calls, moved = [pool.positions[:0]], [pool.least[:0]], 0, 0
     while most:

@@ -7,7 +7,7 @@ here were seen on generated clusters.
 import math
 from dataclasses import dataclass
 
-from mpisub.methods.k_center.memory import FEW_COLUMNS, GUARANTEE, offered_rows
+from mpisub.methods.k_center.memory import FEW_COLUMNS, GUARANTEE, offered_rows, suits_tree
 from mpisub.plan.memory import INDEX_VALUES
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.task import Task
@@ -16,6 +16,7 @@ from mpisub.rows import BLOCK_BYTES
 
 USUAL_K = 5000  # with fewer picks, there are fewer passes
 USUAL_SENT = 0.5  # the share of the offered rows that no other rank's rule out
+USUAL_REACH = 80  # rows of a k-d tree that a pick is compared with, doubled for each column
 SQUARE_BYTES = 8  # that travel with an offered row
 
 
@@ -99,11 +100,11 @@ class TraversalWorkload(Workload):
 
     def _in_pools(self, rows: float, pools: float, picks: float) -> Units:
         """Of ``pools`` in turn, which have that many rows each and that many picks in all."""
-        d, narrow = self.values_per_row, self.shape.d <= FEW_COLUMNS
-        visits = rows * math.log2(picks + 1)  # a row's nearest pick changes about so often
+        d, narrow = self.values_per_row, suits_tree(self.shape.d, self.task.k)
+        reached = min(rows, USUAL_REACH * 2**self.shape.d) if narrow else 0  # by a pick
         return {
             "traversed tree row": rows * pools * narrow,
-            "traversed tree visit": visits * narrow,
+            "traversed tree pair": picks * reached,
             "traversed pooled value": rows * pools * d * (not narrow),
             "traversed pooled pair": rows * picks * (not narrow),
             "traversed pooled pair value": rows * picks * d * (not narrow),
