@@ -48,10 +48,10 @@ class Options:
     def __post_init__(self) -> None:
         for each in fields(self):
             value = getattr(self, each.name)
-            if value is None or value is each.default:
-                value = each.default
-            else:
-                value = checked(each.name, each.metadata["parse"], value)
+            if value is each.default:
+                continue
+            parse = each.metadata["parse"]
+            value = each.default if value is None else checked(each.name, parse, value)
             object.__setattr__(self, each.name, value)
 
 

@@ -1,6 +1,7 @@
 """The random streams of a seed, and uniform samples that need no array of n ids."""
 
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,9 @@ def random_words(count: int, seed: int, purpose: Purpose, turn: int = 0) -> np.n
     return np.random.SeedSequence(seed, spawn_key=(purpose, turn)).generate_state(count, np.uint64)
 
 
+@lru_cache(maxsize=64)
 def permutation_keys(seed: int, purpose: Purpose, turn: int = 0) -> np.ndarray:
+    """Callers share the array, and must not write to it."""
     return random_words(KEYS, seed, purpose, turn).view(np.int64)
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, fields, replace
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cached_property, reduce
 from numbers import Real
 from typing import Any, cast
 
@@ -197,17 +198,15 @@ class Settings:
 
     @classmethod
     def from_keywords(cls, **keywords: Any) -> "Settings":
-        names = [[each.name for each in fields(group)] for group in GROUPS]
-        known = [name for group in names for name in group]
         for name in keywords:
-            if name not in known:
+            if name not in _DEFAULTS:
                 near = "".join(
-                    f"; did you mean {n}?" for n in difflib.get_close_matches(name, known, 1)
+                    f"; did you mean {n}?" for n in difflib.get_close_matches(name, _DEFAULTS, 1)
                 )
                 raise InputError(f"there is no option named {name}{near}")
         groups = [
-            group(**{name: keywords.get(name) for name in own})
-            for group, own in zip(GROUPS, names, strict=True)
+            group(**{name: keywords[name] for name in keywords if name in group.__match_args__})
+            for group in GROUPS
         ]
         named = frozenset(name for name, value in keywords.items() if value is not None)
         settings = cls(*groups)
@@ -215,12 +214,13 @@ class Settings:
 
     def keywords(self) -> dict[str, Any]:
         groups = self.task, self.objective, self.constraint, self.optimizer, self.read, self.run
-        return {name: value for group in groups for name, value in vars(group).items()}
+        return reduce(dict.__or__, map(vars, groups))
 
-    @property
-    def changed(self) -> list[str]:
+    @cached_property
+    def changed(self) -> tuple[str, ...]:
         """The options that are not at their defaults."""
-        return [name for name, value in self.keywords().items() if not _is_default(name, value)]
+        keywords = self.keywords()
+        return tuple(name for name in keywords if not _is_default(name, keywords[name]))
 
     @property
     def given(self) -> set[str]:

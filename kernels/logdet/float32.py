@@ -165,8 +165,8 @@ def _fill(oracle: Any, items: Any, block: Any) -> None:
 @inlined
 def _catch_up(oracle: Any, block: Any, known: Any) -> None:
     """Bring a block's c and v from ``known`` picks to all."""
-    d, form = oracle.points.shape[1], oracle.covariance
-    for pick in range(known, oracle.state[_COUNT]):
+    d, count = oracle.points.shape[1], oracle.state[_COUNT]
+    for pick in range(known, count):  # c's new rows first hold squared distances, then covariances
         a = b = c = e = splat(0.0)
         for column in range(d):
             x, y = (
@@ -175,8 +175,13 @@ def _catch_up(oracle: Any, block: Any, known: Any) -> None:
             )
             p, q, r, s = x[0] - y, x[1] - y, x[2] - y, x[3] - y
             a, b, c, e = fma(p, p, a), fma(q, q, b), fma(r, r, c), fma(s, s, e)
-        a, b = _covariance(form, a), _covariance(form, b)
-        c, e = _covariance(form, c), _covariance(form, e)
+        to = (1 + d + pick) * WIDTH
+        for quarter, squares in enumerate((a, b, c, e)):
+            store(block, to + quarter * LANES, squares)
+    for at in range((1 + d + known) * WIDTH, (1 + d + count) * WIDTH, LANES):
+        store(block, at, _covariance(oracle.covariance, load(block, at)))
+    for pick in range(known, count):
+        a, b, c, e = four(block, (1 + d + pick) * WIDTH)
         row = pick * (pick + 1) >> 1
         for earlier in range(pick):
             x, y = (

@@ -68,9 +68,10 @@ def _network(values: np.ndarray, keys: np.ndarray, bits: int, highs: int, forwar
 def _permuted(values: np.ndarray, n: int, keys: np.ndarray, forward: bool) -> np.ndarray:
     keys, halves = keys if forward else keys[::-1].copy(), _halves(n)
     step: Any = _forward if forward else _backward
+    compiled = (n > _FEW and len(values) > 1) or n < 256  # a tiny range takes many steps to enter
 
     def once(some: np.ndarray) -> np.ndarray:
-        if len(values) > _FEW or n < 256:  # a tiny range takes many steps to fall inside
+        if compiled:
             _network(some, keys, *halves, forward)
             return some
         result = some.item() if len(some) == 1 else some

@@ -43,7 +43,8 @@ class Launcher:
 
 def find_launcher(environment: Mapping[str, str] = os.environ) -> Launcher | None:
     """What started this process. None if nothing did, or if it is the child of a rank."""
-    return None if started_by_rank() else _named_in(environment)
+    launcher = _named_in(environment)
+    return None if launcher is None or started_by_rank() else launcher
 
 
 def started_by_rank() -> bool:
@@ -53,7 +54,8 @@ def started_by_rank() -> bool:
 def _named_in(environment: Mapping[str, str]) -> Launcher | None:
     """What started this process or an ancestor, judged by the variables that launchers set."""
     for name, task, tasks, mark in _LAUNCHERS:
-        number, count = environment.get(task, ""), environment.get(tasks or task, "")
+        number = environment.get(task, "")
+        count = number and environment.get(tasks or task, "")
         if number.isdigit() and count.isdigit() and (mark or task) in environment:
             if name.startswith(SRUN) and _in_slurm_shell(environment):
                 return None

@@ -9,7 +9,6 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from mpisub.cluster.cgroups import cgroup_limits
 from mpisub.cluster.communicator import Communicator
@@ -96,7 +95,8 @@ def peak_memory() -> int:
     """This process's peak resident bytes, mapped pages included."""
     try:
         # On Linux, getrusage would count the memory of the process that started this one.
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+        with open("/proc/self/status", "rb", buffering=0) as status:
+            return int(status.read().split(b"VmHWM:")[1].split()[0]) * 1024
     except (OSError, IndexError):
         unit = 1 if sys.platform == "darwin" else 1024
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

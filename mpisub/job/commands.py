@@ -88,7 +88,8 @@ def select(
         tell_of_rounding(job, scores)
         scores = nested(job, with_notices(job, scores))
         result = finish(job, data, scores, picks_for_all)
-    job.run.console.say(summary(result))
+    if not job.settings.run.quiet:
+        job.run.console.say(summary(result))
     return result
 
 

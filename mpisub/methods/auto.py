@@ -91,11 +91,10 @@ def _local_serves(settings: Settings, task: Task) -> bool:
 
 
 def _prefers_local(settings: Settings, task: Task) -> bool:
-    if not _local_serves(settings, task):
-        return False
     if task.saved is not None:
-        return task.saved.method == "local"
-    return is_large(task.shape.n, task.k) and _reason_for_tree(settings, task) is None
+        return task.saved.method == "local" and _local_serves(settings, task)
+    suits = is_large(task.shape.n, task.k) and _local_serves(settings, task)
+    return suits and _reason_for_tree(settings, task) is None
 
 
 def _reason_for_tree(settings: Settings, task: Task) -> str | None:

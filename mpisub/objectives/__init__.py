@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import fields, replace
 from difflib import get_close_matches
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -117,8 +118,9 @@ def compares(options: ObjectiveOptions) -> bool:
     return any({"similarity", "bandwidth"} <= set(REGISTRY[name][2:]) for name in names)
 
 
-def _readers_of(option: str) -> list[str]:
-    return [name for name, entry in REGISTRY.items() if option in entry[2:]]
+@cache
+def _readers_of(option: str) -> tuple[str, ...]:
+    return tuple(name for name, entry in REGISTRY.items() if option in entry[2:])
 
 
 def _as_built(options: ObjectiveOptions, names: list[str]) -> list[str]:

@@ -90,11 +90,12 @@ class LogDet(Objective, HasGram, HasCostModel):
     def _gains_by_lapack(self, points: np.ndarray) -> np.ndarray:
         """Where float32 is precise enough, I + G is far from singular, and no kernel is needed."""
         form, points = self._covariance(self._bandwidth), points.astype(np.float64)
+        columns = points.T.copy()
         squares, step = np.empty((len(points), len(points))), _WIDENED_VALUES // points.size + 1
         with np.errstate(over="ignore"):
             for at in range(0, len(points), step):
-                gaps = (points[at : at + step, None] - points) * form.scale
-                squares[at : at + step] = np.einsum("ijk,ijk->ij", gaps, gaps)
+                gaps = (points[at : at + step, :, None] - columns) * form.scale
+                squares[at : at + step] = np.einsum("ijk,ijk->ik", gaps, gaps)
         matrix = _gram_at(squares, form)
         lower = np.tril(np.linalg.cholesky(matrix + np.eye(len(points))), -1)
         return np.asarray(np.log1p((matrix.diagonal() - (lower**2).sum(axis=1)).clip(min=0)) / 2)

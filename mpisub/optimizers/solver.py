@@ -61,12 +61,12 @@ def solve(
     """
     from mpisub.kernels.greedy.lazy_greedy import argmax_greedy, lazy_greedy
     from mpisub.kernels.greedy.limits import Limits, limits_for
-    from mpisub.kernels.greedy.oracle import FindsBest, specialised
+    from mpisub.kernels.greedy.oracle import specialised
     from mpisub.kernels.greedy.queue import new_queue
 
-    bounds = np.require(bounds, np.int64, ["C", "W"])
-    mask = np.require(() if eligible is None else eligible, np.bool_, ["C", "W"])
-    seeds = np.require(np.zeros(len(bounds)) if seeds is None else seeds, np.uint64, ["C", "W"])
+    bounds = np.array(bounds, np.int64)
+    mask = np.array(() if eligible is None else eligible, np.bool_)
+    seeds = np.array(np.zeros(len(bounds)) if seeds is None else seeds, np.uint64)
     limits = limits_for() if limits is None else limits
     costs = () if limits.costs is None else limits.costs
     limited = not isinstance(limits, Limits) or len(costs) + len(limits.groups) > 0
@@ -97,7 +97,7 @@ def solve(
         plain = options.optimizer == "lazy" and not limited
         if options.optimizer == "random-greedy" or not submodular:
             calls = run_plainly(options, items, gains, costs)
-        elif plain and isinstance(oracle, FindsBest) and oracle.finds_best:
+        elif plain and getattr(oracle, "finds_best", False):  # see `FindsBest`
             loop = specialised(argmax_greedy, oracle)
             calls = loop(oracle, mask, bounds, given or None, items, gains)
         else:

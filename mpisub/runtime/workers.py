@@ -10,12 +10,15 @@ import numpy as np
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.passes import worker_pool
 from mpisub.cluster.schedule import Schedule, Wave
+from mpisub.errors import MpisubError
 from mpisub.kernels.rows.permutation import permute, unpermute
 from mpisub.rows import Rows
 from mpisub.runtime.run import Run
 from mpisub.seeds import Purpose, permutation_keys
 
 Value = TypeVar("Value")
+
+_BRIEF = 2**27  # multiply-adds
 
 
 def _keys(run: Run) -> np.ndarray:
@@ -29,6 +32,25 @@ def seeds_of(run: Run, machines: np.ndarray) -> np.ndarray:
 
 def machines_with(run: Run, seeds: np.ndarray) -> np.ndarray:
     return unpermute(seeds.view(np.int64), 2**62, _keys(run))
+
+
+def _is_brief(run: Run, items: int) -> bool:
+    """Whether a round takes milliseconds, of which a thread's start would be a large share."""
+    objective, shape = run.problem.objective, run.source.shape
+    if run.comm.size > 1 or shape.sparse or not hasattr(objective, "cost_model"):
+        return False
+    points = run.problem.sample_count * objective.sampled
+    return items * (run.k + points) * (run.k + shape.d) <= _BRIEF
+
+
+def _at_once(function: Callable[[int], Value], argument: int) -> Future[Value]:
+    """As a pool's ``submit``, on this thread."""
+    future: Future[Value] = Future()
+    try:
+        future.set_result(function(argument))
+    except MpisubError as error:
+        future.set_exception(error)
+    return future
 
 
 def solve_waves(
@@ -62,7 +84,8 @@ def solve_waves(
             held = rows if batch >= last - first else rows[own[0] : own[-1]]
             return solve(held, own - own[0], seeds[at : at + batch], threads)
 
-        return [pool.submit(solve_batch, at) for at in range(0, last - first, batch)]
+        submit = _at_once if brief else pool.submit
+        return [submit(solve_batch, at) for at in range(0, last - first, batch)]
 
     def finish() -> tuple[Wave, list[Value]]:
         wave, batches = running.popleft()
@@ -71,6 +94,7 @@ def solve_waves(
         progress.reach(int(wave.bounds[wave.firsts[-1]]))
         return wave, values
 
+    brief = _is_brief(run, int(schedule.bounds[-1]))
     progress = run.console.progress(run.round_name, int(schedule.bounds[-1]))
     with worker_pool(run.plan.workers) as pool, progress:
         arriving = iter(parts)

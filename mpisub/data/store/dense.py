@@ -1,5 +1,6 @@
 """Dense rows that can be read by number: from a caller's array, a file or a spool."""
 
+import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -23,7 +24,8 @@ def usable_dtype(dtype: np.dtype, name: str) -> np.dtype:
     """The native dtype in which values stored as ``dtype`` are handed on."""
     if dtype.kind == "b":
         return np.dtype(np.uint8)
-    if dtype == BFLOAT16 or dtype.name.startswith(("bfloat", "float8")):  # or those of ml_dtypes
+    name_of_type = dtype.type.__name__
+    if dtype == BFLOAT16 or name_of_type.startswith(("bfloat", "float8")):  # or those of ml_dtypes
         return np.dtype(np.float32)
     if dtype.kind not in "iuf":
         what = {"c": "complex numbers", "O": "Python objects", "U": "text", "S": "text"}
@@ -58,7 +60,7 @@ class ArrayMatrix(Matrix):
     """A caller's array of any layout, converted a block at a time."""
 
     def __init__(self, array: np.ndarray, name: str) -> None:
-        self.n, self.width = len(array), int(np.prod(array.shape[1:]))
+        self.n, self.width = len(array), math.prod(array.shape[1:])
         self.dtype = usable_dtype(array.dtype, name)
         self._array = array
 

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -25,17 +25,15 @@ def picks_checksum(dataset: Dataset, positions: np.ndarray) -> int:
     """Of the features of some of the picks. It is the same in every format, dense or sparse."""
     count, checksum = min(len(positions), _CHECKED_PICKS), 0
     checked = positions[np.arange(count) * (len(positions) - 1) // max(count - 1, 1)]
-    blocks = map(dataset.take, dataset.table.pieces(checked))
-    for rows in (block[at : at + 1] for block in blocks for at in range(len(block))):
-        if rows.sparse:
-            columns, values = rows.features.indices, rows.features.data
-        else:
-            columns, values = np.arange(dataset.shape.d), rows.features[0]
+    for block in map(dataset.take, dataset.table.pieces(checked)):
         with np.errstate(over="ignore"):
-            values = values.astype("<f4")
-        filled = values != 0
-        content = columns[filled].astype("<i8").tobytes() + values[filled].tobytes()
-        checksum = zlib.crc32(content + b";", checksum)
+            features = block.features.astype("<f4")
+        rows, columns = features.nonzero()
+        values = features.data[features.data != 0] if block.sparse else features[rows, columns]
+        columns = columns.astype("<i8")
+        for start, stop in pairwise(rows.searchsorted(np.arange(len(block) + 1)).tolist()):
+            content = columns[start:stop].tobytes() + values[start:stop].tobytes()
+            checksum = zlib.crc32(content + b";", checksum)
     return checksum
 
 

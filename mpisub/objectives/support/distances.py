@@ -37,7 +37,8 @@ def median_distance(ground_set: GroundSet) -> float:
     squares = squares[np.triu(squares > 0, 1)]
     if len(squares) == 0:
         return 1.0
-    median = math.ldexp(np.median(np.sqrt(squares)), exponent)
+    middle = [(len(squares) - 1) // 2, len(squares) // 2]
+    median = math.ldexp(np.sqrt(np.sort(squares)[middle]).mean(), exponent)
     return float(f"{median:.9g}")  # the last digits depend on the BLAS and its threads
 
 

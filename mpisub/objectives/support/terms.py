@@ -6,6 +6,7 @@ import hashlib
 import pickle
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
 from mpisub.errors import InputError
@@ -76,7 +77,7 @@ def pickled(anything: Any) -> bytes | None:
 
 def _flattened(objective: Any) -> list[tuple[Term, float]]:
     if isinstance(objective, str):
-        return _parsed(objective)
+        return list(_parsed(objective))
     if hasattr(objective, "value") or not isinstance(objective, Mapping | list | tuple):
         return [(objective, 1.0)]
     terms = []
@@ -86,6 +87,7 @@ def _flattened(objective: Any) -> list[tuple[Term, float]]:
     return terms
 
 
+@lru_cache(maxsize=16)
 def _parsed(text: str) -> list[tuple[Term, float]]:
     if "<" in text:  # from `label_of`, by way of a result file
         raise InputError(f"the objective {text} was a Python object; give it again")
