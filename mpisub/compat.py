@@ -18,6 +18,7 @@ class SavedRun(NamedTuple):
     capacity: int | None
     grown_sample: bool  # the evaluation sample may have grown with k
     small_samples: bool
+    in_bytes: bool
     rare_rows: bool
     mends_rounding: bool
 
@@ -29,6 +30,7 @@ class SavedRun(NamedTuple):
             capacity=max(1, capacity) if isinstance(capacity, int) else None,
             grown_sample="eval_sample" in identity,
             small_samples="small_sample" in identity,
+            in_bytes="in_bytes" in identity,
             rare_rows="rare_rows" in identity,
             mends_rounding="mends_rounding" in identity,
         )

@@ -15,6 +15,7 @@ from mpisub.kernels.simd.lanes import LANES, any_positive, fma, four, load, spla
 from mpisub.kernels.simd.stack import on_stack
 from mpisub.kernels.simd.tile import HEIGHT, PANEL, six, tile, tile_values
 from mpisub.kernels.similarity.point_sums import ABSENT, MAXIMUM, SPAN, Weights, bell, panel_sum
+from mpisub.kernels.similarity.rounded import rounded_tile
 from mpisub.kernels.similarity.screen import Screen, open_panels
 
 BLOCK = 80 * HEIGHT  # items that share each panel while it is in cache
@@ -29,15 +30,22 @@ def _benefits(
     similarity: Any, rows: np.ndarray, at: Any, count: Any, panel: int, out: np.ndarray
 ) -> int:
     """Of the first few items of ``rows[at:count]``, to one panel. Returns how many that are."""
-    features, panels, differences = similarity.items, similarity.panels, similarity.differences
     done = 1
     if count - at >= HEIGHT // 2:
-        tile(features, six(rows, at, count), panels, panel, differences, out)
+        _tile(similarity, six(rows, at, count), panel, similarity.in_bytes, out)
         done = HEIGHT if count - at > HEIGHT else count - at
     else:
-        tile(features, (rows[at],), panels, panel, differences, out)
+        _tile(similarity, (rows[at],), panel, similarity.in_bytes, out)
     _link(out, done, similarity.gaussian)
     return done
+
+
+@inlined
+def _tile(similarity: Any, rows: Any, panel: int, in_bytes: bool | None, out: np.ndarray) -> None:
+    if in_bytes is None:
+        tile(similarity.items, rows, similarity.panels, panel, similarity.differences, out)
+    else:
+        rounded_tile(similarity.items, rows, similarity.panels, panel, out)
 
 
 @inlined
@@ -71,6 +79,7 @@ class DenseSimilarity(NamedTuple):
     runs: np.ndarray  # int64[items]: the run for which `live` holds
     run: np.ndarray  # int64[1]
     screen: Screen | None = None  # for the states that each run starts from
+    in_bytes: bool | None = None  # if True, the arrays are `rounded_tile`'s. Not for `pair`
 
     @kernel
     def forget(self) -> None:

@@ -1,19 +1,23 @@
 """Exemplar-based clustering, the paper's first objective."""
 
+from copy import copy
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from mpisub.objectives.support.base import GroundSet
+from mpisub.kernels.simd.arrays import aligned
+from mpisub.objectives.support.base import GroundSet, Objective
+from mpisub.objectives.support.comparisons.dense import DenseSample
 from mpisub.objectives.support.comparisons.sample import EvaluationSample, half_norms
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.objectives.support.distances import squared_reach
-from mpisub.objectives.support.protocols import CostModel, HasLoss
+from mpisub.objectives.support.protocols import CostModel, HasLoss, RoundsToBytes
 from mpisub.objectives.support.similarity import BestOfObjective
 from mpisub.rows import Rows
 
 
-class Exemplar(BestOfObjective, HasLoss):
+class Exemplar(BestOfObjective, HasLoss, RoundsToBytes):
     """f(S) = L({0}) - L(S ∪ {0}), where L(S) = mean over w of min over x in S of |x - w|².
 
     That is facility location with b = |w|² - |x - w|². Given max(0, b) as a precomputed matrix,
@@ -52,3 +56,22 @@ class Exemplar(BestOfObjective, HasLoss):
 
     def loss_of_nothing(self) -> float:
         return -2 * self.comparison.mean_of(self.sample_floors())
+
+    def may_round(self, d: int) -> bool:
+        return DenseSample.may_round(d)
+
+    def in_bytes(self) -> Objective | None:
+        sample = cast(DenseSample, self.comparison)
+        if not sample.suits_bytes:
+            return None
+        rounded = copy(self)
+        rounded.comparison = sample.as_bytes()
+        return rounded
+
+    def without_points(self, positions: np.ndarray) -> Objective:
+        """Those points start as though a pick lay on each of them."""
+        others, states = copy(self), aligned(len(self.start.start))
+        served = np.isin(cast(DenseSample, self.comparison).positions, positions)
+        states[:] = np.where(served, 0, self.start.start)
+        others.start = replace(self.start, start=states)
+        return others

@@ -36,6 +36,7 @@ class Plan:
     caching: bool  # oracles may use their optional memory
     peak_bytes: int  # bound on any rank's peak resident memory
     small_sample: int = 0  # the points in each sample of a first round that has its own
+    in_bytes: bool = False  # the machines may round the rows to bytes
     eval_sample: int | str | None = None  # the option as it was given, or as it was settled
     rare_rows: int = 0  # how many of the worst served rows may compete with the picks
     mends_rounding: bool = False  # float64 may step in for rows that lie far apart or far out

@@ -240,7 +240,7 @@ def _alike(theirs: Any, ours: Any) -> bool:
 
 
 def _difference(name: str, theirs: Any, ours: Any) -> str:
-    if name in ("small_sample", "rare_rows"):
+    if name in ("small_sample", "in_bytes", "rare_rows"):
         return "other sizes of samples, which follow from --memory and --eval-sample"
     if name == "mends_rounding":
         return "another precision, which follows from the algorithm, --eval-sample and --refine"

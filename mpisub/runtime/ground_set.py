@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
+from mpisub.cluster.passes import mapped
 from mpisub.cluster.source import Source
 from mpisub.data.store import spans
 from mpisub.normalize import normalized_shape
@@ -17,12 +19,17 @@ from mpisub.runtime.sampling import sample_of_points
 from mpisub.seeds import Purpose, random_subset
 
 
+def _points(run: Run, source: Source, count: int, blocks: Callable[[], Iterator[Rows]]) -> Points:
+    workers = min(run.plan.workers, -(-count // run.block_rows(source)))
+    return Points(count, blocks, partial(mapped, workers=workers))
+
+
 def _all_rows(run: Run, source: Source) -> Points:
     def blocks() -> Iterator[Rows]:
         for start, stop in spans(source.shape.n, run.block_rows(source)):
             yield run.problem.normalize(source.dataset.read(start, stop))
 
-    return Points(source.shape.n, blocks)
+    return _points(run, source, source.shape.n, blocks)
 
 
 def evaluation_sample(run: Run) -> Points:
@@ -30,14 +37,17 @@ def evaluation_sample(run: Run) -> Points:
     count = sample_size(run.plan.eval_sample, run.points.shape.n)
     if count == run.points.shape.n:
         return _all_rows(run, run.points)
-    sample = sample_of_points(run, count, Purpose.EVALUATION_SAMPLE)
+    drawn = cache(partial(sample_of_points, run, count, Purpose.EVALUATION_SAMPLE))
+    if run.weighted:  # all ranks take part in that draw
+        drawn()
 
     def blocks() -> Iterator[Rows]:
+        sample = drawn()
         for start, stop in spans(count, run.block_rows(run.points)):
             rows = run.points.take_with_help(sample.positions[start:stop])
             yield run.problem.normalize(sample.weighed(rows))
 
-    return Points(count, blocks)
+    return _points(run, run.points, count, blocks)
 
 
 def with_prepared_objective(

@@ -107,6 +107,11 @@ class Problem:
         values = solutions.gains.cumsum(axis=1)[:, -1]  # in order, so padding changes no bit
         return Picks(rows.positions[picked], solutions.counts, values, int(solutions.calls))
 
+    def solve_alone(self, rows: Rows) -> Solution:
+        """`solve` for one machine, outside a round."""
+        picks = self.solve(rows, np.array([0, len(rows)]), np.zeros(1, np.uint64))
+        return Solution(picks.positions, float(picks.values[0]))
+
     def padded(self, best: Solution, other: Solution) -> Solution:
         """``best`` with k rows: a machine with fewer items can win, where more rows never hurt."""
         if self.constraint or not self.objective.monotone or len(best) >= len(other):

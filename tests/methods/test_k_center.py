@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import mpisub
 from mpisub.errors import Suspended
-from mpisub.methods.k_center import euclidean
+from mpisub.methods.k_center import euclidean, memory, spread
 from mpisub.runtime.checkpoint import stop_requested
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero gain")
@@ -54,6 +54,29 @@ def assert_equal(result, twin):
 def test_the_picks_are_the_plain_loops(kind, d, capacity):
     points = generated(kind, 1300, d)
     assert_equal(k_center(points, 140, capacity=capacity), naive.farthest_first(points, 140))
+
+
+@pytest.mark.parametrize("capacity", [None, 700])
+@pytest.mark.parametrize("d", [5, 8])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_tree_that_is_lowered_in_batches_gives_the_same_picks(kind, d, capacity, monkeypatch):
+    batches, lower_tree = [], spread.lower_tree
+    monkeypatch.setattr(memory, "OFFERED_ROWS", 100)
+    monkeypatch.setattr(memory, "FEW_COLUMNS", 8)
+    monkeypatch.setattr(spread, "lower_tree", lambda *both: batches.append(1) or lower_tree(*both))
+    points = generated(kind, 1300, d)
+    assert_equal(k_center(points, 200, capacity=capacity), naive.farthest_first(points, 200))
+    assert batches
+
+
+def test_the_pool_grows_with_k_only_where_a_tree_serves_it(monkeypatch):
+    monkeypatch.setattr(memory, "POOL_ROWS", 300)
+
+    def pool(d, k, **options):
+        return k_center(generated("float32", 4000, d), k, **options).settings["capacity"]
+
+    assert (pool(3, 5), pool(3, 20), pool(3, 400)) == (300, 640, 4000)
+    assert pool(20, 400) == pool(3, None, radius=1.0) == 300
 
 
 @settings(max_examples=60)

@@ -13,7 +13,7 @@ from similarity_cases import gains_of
 import mpisub
 from mpisub.job.workload import DataFacts, task_of
 from mpisub.methods import auto
-from mpisub.methods.tree import sizing
+from mpisub.methods.tree import sizing, small_samples
 from mpisub.objectives import build_objective
 from mpisub.objectives.support.options import ObjectiveOptions
 from mpisub.plan.rounds import two_round_capacity
@@ -23,6 +23,8 @@ from mpisub.settings import Settings
 RANDOM = np.random.default_rng(0)
 POINTS = 2 * RANDOM.normal(size=(30, 4))[RANDOM.integers(30, size=30_000)]
 POINTS += RANDOM.normal(size=POINTS.shape)
+WIDE = RANDOM.normal(size=(200, 97))[RANDOM.integers(200, size=30_000)]
+WIDE = (WIDE + RANDOM.normal(size=WIDE.shape)).astype(np.float32)
 
 
 @pytest.mark.parametrize("offset", [0, 1000])
@@ -74,7 +76,7 @@ def test_in_little_memory_they_lower_the_capacity_but_add_no_round():
         assert plan.peak_bytes <= memory * 2**20
         assert plan.capacity >= min(single.capacity, two_round_capacity(60_000, 50))
         found.add((plan.small_sample, plan.capacity < single.capacity))
-    assert found == {(0, False), (1024, True), (1024, False)}
+    assert found == {(0, False), (640, True), (640, False)}
 
 
 def test_a_checkpoint_keeps_the_samples_that_it_began_with(tmp_path, monkeypatch):
@@ -92,10 +94,69 @@ def test_a_checkpoint_keeps_the_samples_that_it_began_with(tmp_path, monkeypatch
         assert run(name) == rows
 
 
+@pytest.fixture
+def rounds_in_bytes(monkeypatch):
+    """For each first round on small samples, whether its rows were rounded."""
+    found, create = [], small_samples.SmallSamples.__init__
+
+    def note(self, run, problem):
+        found.append(problem.objective.comparison.in_bytes)
+        create(self, run, problem)
+
+    monkeypatch.setattr(small_samples.SmallSamples, "__init__", note)
+    return found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("k", "options", "size"),
+    [
+        (30, {"phantom": "far"}, 640),
+        (255, {}, 2496),
+        (60, {"phantom": "far", "initial": [1, 2, 3]}, 768),
+        (60, {"phantom": "far", "metric": "cosine"}, 768),
+    ],
+)
+def test_wide_rows_lose_little_in_bytes(k, options, size, rounds_in_bytes, monkeypatch):
+    result = mpisub.select(WIDE, k, **options)
+    assert rounds_in_bytes == [True] and result.samples == [size, 16_384]
+    monkeypatch.setattr(sizing, "MOST_IN_BYTES", 0)
+    in_floats = mpisub.select(WIDE, k, **options)
+    assert result.loss < 1.01 * in_floats.loss
+    assert result.value == pytest.approx(max(r.best_value for r in result.rounds), rel=1e-2)
+    assert (result.gains[1:] <= result.gains[:-1] * (1 + 1e-4)).all()
+
+
+@pytest.mark.slow
+def test_bytes_give_way_where_they_would_blur_near_rows(rounds_in_bytes):
+    random = np.random.default_rng(1)
+    centres = 9 * random.normal(size=(8, 400))
+    tight = (centres[random.integers(8, size=30_000)] + random.normal(size=(30_000, 400))) / 9
+    assert mpisub.select(tight, 20).samples and rounds_in_bytes == [False]
+
+
+@pytest.mark.slow
+def test_a_checkpoint_keeps_the_precision_that_it_began_with(tmp_path, monkeypatch):
+    def run(name):
+        result = mpisub.select(WIDE, 40, checkpoint=tmp_path / name)
+        return result.samples[0], result.indices.tolist(), [r.best_value for r in result.rounds]
+
+    new = run("new")
+    with monkeypatch.context() as as_in_the_second_release:
+        as_in_the_second_release.setattr(sizing, "MOST_IN_BYTES", 0)
+        old = run("old")
+    assert (new[0], old[0]) == (640, 1024)
+    for name, outcome in {"new": new, "old": old}.items():
+        journal = tmp_path / name / "journal"
+        journal.write_bytes(journal.read_bytes()[:-10])
+        assert run(name) == outcome
+
+
 @pytest.mark.mpi
-def test_ranks_threads_and_limits_change_no_bit(tmp_path):
-    np.save(path := tmp_path / "x.npy", np.c_[POINTS, np.arange(30_000) % 3])
-    options = ["-k", 9, "--capacity", 500, "--group-column", 4, "--per-group", 3]
+@pytest.mark.parametrize(("points", "k"), [(POINTS, 9), (WIDE, 36)], ids=["narrow", "in bytes"])
+def test_ranks_threads_and_limits_change_no_bit(tmp_path, points, k):
+    np.save(path := tmp_path / "x.npy", np.c_[points, np.arange(30_000) % 3])
+    options = ["-k", k, "--capacity", 500, "--group-column", points.shape[1], "--per-group", k // 3]
     results = []
     for ranks, threads in [(None, 2), (3, 1)]:
         out = tmp_path / "r.json"
@@ -103,4 +164,4 @@ def test_ranks_threads_and_limits_change_no_bit(tmp_path):
         result = json.loads(out.read_text())
         results.append((result["indices"], [each["best_value"] for each in result["rounds"]]))
     assert results[0] == results[1] and result["samples"]
-    assert np.bincount(np.array(result["indices"]) % 3).tolist() == [3, 3, 3]
+    assert np.bincount(np.array(result["indices"]) % 3).tolist() == [k // 3] * 3

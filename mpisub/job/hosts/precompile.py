@@ -14,9 +14,11 @@ from mpisub.methods.auto import FOR_LARGE_K, method_asked_for, own_method
 from mpisub.objectives import build_objective
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
 from mpisub.objectives.support.options import ObjectiveOptions
+from mpisub.objectives.support.protocols import RoundsToBytes
 from mpisub.settings import Settings
 
 _SHUFFLED_ROWS = 260_000
+_ROUNDED_SHAPE = 30_000, 96  # the least that is rounded to bytes
 
 
 def precompile(name: str) -> None:
@@ -57,6 +59,9 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
         path = folder / f"{d}.npy"
         np.save(path, random.random((_SHUFFLED_ROWS, d), np.float32))
         yield path, scores | normalized | {"checkpoint": folder / f"saved-{d}"}
+    if isinstance(objective, RoundsToBytes):
+        for dtype in (np.float32, np.float64):
+            yield random.random(_ROUNDED_SHAPE, dtype), {}
     if dissimilarity_of(objective):
         yield tables[0][:400], {"k": 100, "stratify": np.arange(400) % 100}
         for table in tables[:2]:

@@ -104,6 +104,8 @@ def identity(
         facts["reading"] = READING
     if plan.small_sample:
         facts["small_sample"] = plan.small_sample
+    if plan.in_bytes:
+        facts["in_bytes"] = True
     if plan.rare_rows:
         facts["rare_rows"] = True
     if plan.mends_rounding:

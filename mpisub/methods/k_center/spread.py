@@ -1,8 +1,8 @@
 """The farthest-first traversal of a pool of which every rank holds a part.
 
 In each step the ranks offer their farthest rows, rank 0 picks among those for as long as no other
-row can be further, and the ranks lower their distances by the new picks. A single rank takes the same
-steps where its k-d tree is better lowered by many picks at once.
+row can be further, and the ranks lower their distances by the new picks. A single rank takes the
+same steps where its k-d tree is better lowered by many picks at once.
 """
 
 from abc import ABC, abstractmethod

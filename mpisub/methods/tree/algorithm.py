@@ -10,7 +10,12 @@ from mpisub.cluster.scatter import parts_of, scatter_rows
 from mpisub.cluster.source import Items
 from mpisub.methods.tree.large_rounds import shuffle_if_large
 from mpisub.methods.tree.scoring import unless_by_rounding
-from mpisub.methods.tree.small_samples import SmallSamples, has_small_samples
+from mpisub.methods.tree.small_samples import (
+    SmallSamples,
+    has_small_samples,
+    problem_for_machines,
+    taken_again,
+)
 from mpisub.methods.tree.totals import Outcome, RoundTotals
 from mpisub.partition import Partition, balanced_partition
 from mpisub.rows import Rows
@@ -28,22 +33,34 @@ def tree(run: Run) -> Answer:
     In the paper, ``best`` is S, ``survivors`` is A_t, and the capacity is μ. The loop runs until
     a single machine has had its turn, because the r of line 4 ignores rounding up.
     """
+    problem = problem_for_machines(run)
     best = Solution()  # line 3
     survivors = run.everything  # line 5
     for turn in count():  # line 6
         partition = balanced_partition(len(survivors), run.capacity, run.k, run.seed, turn)  # 7, 8
-        solve = SmallSamples(run).solve if turn == 0 and has_small_samples(run) else None
-        outcome = tree_round(run, survivors, partition, solve)  # lines 9 and 10
+        if turn == 0 and has_small_samples(run):
+            small = SmallSamples(run, problem)
+            outcome = tree_round(run, survivors, partition, small.solve, small.revalued)
+        else:
+            outcome = tree_round(run, survivors, partition, problem.solve)  # lines 9 and 10
         best = best.or_better(outcome.best)  # lines 11 and 12
         survivors = outcome.survivors  # line 13
         if partition.machines == 1 or not survivors:
             break
     best = unless_by_rounding(run, best, outcome.best)
-    guarantee = run.problem.tree_guarantee(turn + 1)
-    return Answer(run.problem.padded(best, outcome.best), guarantee)  # line 14
+    best = problem.padded(best, outcome.best)
+    if problem is not run.problem:
+        best = taken_again(run, run.problem, best)
+    return Answer(best, problem.tree_guarantee(turn + 1))  # line 14
 
 
-def tree_round(run: Run, items: Items, partition: Partition, solve: Solve | None = None) -> Outcome:
+def tree_round(
+    run: Run,
+    items: Items,
+    partition: Partition,
+    solve: Solve | None = None,
+    revalued: Callable[[Solution], Solution] | None = None,
+) -> Outcome:
     """Run one machine on each part of the items. With more machines than ranks, go in waves."""
     totals = RoundTotals(run, partition)
     waves, source, shape = totals.schedule, run.source, run.source.shape
@@ -65,4 +82,4 @@ def tree_round(run: Run, items: Items, partition: Partition, solve: Solve | None
                 # 5. Allreduce with MAXLOC finds the machine whose picks are worth the most.
                 best = best_of(comm, wave, picks, survivors)
                 totals.add(comm, wave, survivors, best)
-    return totals.close_round()
+    return totals.close_round(revalued)

@@ -117,12 +117,13 @@ class GreedyMethod(Method):
         )
 
     def prepared(self, run: Run) -> Run:
+        from mpisub.methods.tree.small_samples import problem_for_machines
         from mpisub.runtime.ground_set import evaluation_sample, with_prepared_objective
 
         run = replace(run, problem=replace(run.problem, sample=evaluation_sample(run)))
 
         def compile_kernels() -> None:
-            run.problem.solve(run.source.dataset.read(0, 1), np.arange(2), np.zeros(1, np.uint64))
+            problem_for_machines(run).solve_alone(run.source.dataset.read(0, 1))
 
         return with_prepared_objective(run, run.problem.objective.prepare, compile_kernels)
 

@@ -29,8 +29,7 @@ def rival_of(run: Run, scores: Scores) -> tuple[Run, Solution] | None:
 
     def solve() -> Solution:
         rows = run.source.dataset.take(np.union1d(scores.positions, worst.positions))
-        picks = rival.problem.solve(rows, np.array([0, len(rows)]), np.zeros(1, np.uint64))
-        return Solution(picks.positions, float(picks.values[0]))
+        return rival.problem.solve_alone(rows)
 
     return rival, run.comm.on_root(solve)
 

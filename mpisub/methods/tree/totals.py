@@ -1,5 +1,6 @@
 """What a round of TREE adds up: the survivors, and the best machine's picks."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,10 @@ class RoundTotals:
         self._best = self._best.or_better(best)
         self._round.advance(comm, int(wave.firsts[-1]), gathered.oracle_calls, self._unsaved)
 
-    def close_round(self) -> Outcome:
-        """Tell all ranks how the round ended."""
+    def close_round(self, revalued: Callable[[Solution], Solution] | None = None) -> Outcome:
+        """Tell all ranks how the round ended. ``revalued`` gives the best picks their value."""
+        if revalued is not None:
+            self._best = revalued(self._best)
         run, survivors = self._run, np.concatenate(self._pieces)
         self._pieces.clear()
         survivors.sort()

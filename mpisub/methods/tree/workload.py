@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mpisub.methods.tree.sizing import compared_points
 from mpisub.objectives.support.protocols import CostModel, HasCostModel
 from mpisub.plan.rounds import PlannedRound, shuffles, tree_guarantee
 from mpisub.plan.task import sample_size
 from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Units, Work, Workload
+
+BYTES_SHARE = 1 / 3  # of the time that a product takes in float32
 
 
 @dataclass(frozen=True)
@@ -60,13 +63,14 @@ class TreeWorkload(Workload):
         d, k = self.values_per_row, min(self.task.k, items / machines)
         sample = self.sample if sample is None else sample
         pairs, picks = items * sample, machines * k
+        products = pairs * d * (BYTES_SHARE if self.plan.in_bytes else 1)
         tiles = {
             "pair": pairs,
             "wide pair": pairs * self.wide,
-            "wide pair value": pairs * d * self.wide,
-            "pair value": pairs * d,
+            "wide pair value": products * self.wide,
+            "pair value": products,
             "pair √k": pairs * k**0.5,
-            "pair value √k": pairs * d * k**0.5,
+            "pair value √k": products * k**0.5,
             "pick point value": picks * sample * d,
             "value": items * d,
         }
@@ -104,6 +108,8 @@ class TreeWorkload(Workload):
             yield "rank 0", {"sample": 1, "sample value": sample * d}
             broadcast = 4 * sample * d * (path.ranks > 1)
             yield "rank 0", {SENT: broadcast, SECONDS: broadcast / path.site.network}
+        if self.plan.in_bytes:  # the first round's best picks again, and the answer in float32
+            yield "rank 0", self.kernel_units(self.task.k * (1 + 1 / BYTES_SHARE), 2)
         if scored:
             yield path.read(scored, path.ranks)
         cores = path.ranks * self.plan.workers
@@ -117,7 +123,9 @@ class TreeWorkload(Workload):
         machines, items = path.busiest(each)
         work = [self.kernel_units(items, machines)]
         if self.plan.small_sample and each is self.rounds[0]:
-            taken_again = self.kernel_units(machines * self.task.k, machines)
+            k, sample = self.task.k, self.sample
+            compared = compared_points(k, sample) if self.plan.in_bytes else sample
+            taken_again = self.kernel_units(machines * k, machines, compared)
             work = [self.kernel_units(items, machines, self.plan.small_sample), taken_again]
         threads = path.threads if machines == 1 else self.plan.workers
         phase = "kernel" if each.machines > 1 or path.ranks == 1 else "rank 0"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from mpisub.kernels.greedy.oracle import Oracle
     from mpisub.objectives.support.options import ObjectiveOptions
 
+Value = TypeVar("Value")
+
 
 @dataclass(frozen=True)
 class Points:
@@ -22,6 +24,18 @@ class Points:
 
     count: int
     blocks: Callable[[], Iterator[Rows]]
+    mapped: Callable[..., Iterator[Any]] = map  # or its like on threads
+
+    def each_block(self, function: Callable[[int, Rows], Value]) -> Iterator[Value]:
+        """``function(the number of points before a block, the block)``, in the blocks' order."""
+
+        def numbered() -> Iterator[tuple[int, Rows]]:
+            first = 0
+            for block in self.blocks():
+                yield first, block
+                first += len(block)
+
+        return self.mapped(lambda pair: function(*pair), numbered())
 
 
 @dataclass(frozen=True)

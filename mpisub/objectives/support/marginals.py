@@ -26,7 +26,7 @@ class Marginals:
             return np.zeros(0)
         taken, gains_of = concatenate([self.initial, chosen]), self.objective.exact_gains
         if self.objective.sampled:
-            parts = (len(block) * gains_of(taken, block) for block in self.sample.blocks())
+            parts = self.sample.each_block(lambda _, block: len(block) * gains_of(taken, block))
             return (np.asarray(sum(parts)) / self.sample.count)[len(self.initial) :]
         return gains_of(taken, None)[len(self.initial) :]
 

@@ -9,6 +9,7 @@ Assigns                                                          --assign
 ByDistance                                                       --algorithm local
 HasLoss                                                          loss and loss_bound
 TakesWeights                                                     --weight-column
+RoundsToBytes                                                    TREE on wide rows
 HasCostModel                                                     the times of `mpisub plan`
 """
 
@@ -21,7 +22,7 @@ import numpy as np
 from mpisub.rows import Rows, Shape
 
 if TYPE_CHECKING:
-    from mpisub.objectives.support.base import GroundSet
+    from mpisub.objectives.support.base import GroundSet, Objective
     from mpisub.objectives.support.dissimilarity import Dissimilarity
 
 
@@ -104,6 +105,23 @@ class TakesWeights(Protocol):
 
     def weights_of(self, points: Rows | None) -> np.ndarray | None:
         """None where there are no weights."""
+
+
+@runtime_checkable
+class RoundsToBytes(Protocol):
+    """What lets TREE's first round do with bytes, and with fewer points."""
+
+    def may_round(self, d: int) -> bool:
+        """Whether bytes pay for dense rows of so many features."""
+
+    def in_bytes(self) -> Objective | None:
+        """For `oracle` alone: the prepared objective on rounded rows.
+
+        None if the rounding would blur the distances between near points.
+        """
+
+    def without_points(self, positions: np.ndarray) -> Objective:
+        """For `oracle` alone: one of `on_subsample`, whose points at the positions give 0."""
 
 
 class CostModel(NamedTuple):

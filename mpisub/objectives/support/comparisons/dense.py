@@ -12,6 +12,7 @@ from mpisub.kernels.similarity import screen
 from mpisub.kernels.similarity.differences import DenseDifferences, dense_benefits
 from mpisub.kernels.similarity.panels import DenseSimilarity, chain, dense_similarity
 from mpisub.kernels.similarity.point_sums import ABSENT, IMPROVEMENT, MAXIMUM, SPAN
+from mpisub.kernels.similarity.rounded import MOST_FEATURES, rounded_rows, squared_error, words
 from mpisub.objectives.support.base import Footprint, Points
 from mpisub.objectives.support.comparisons.base import PIECE_BYTES, PointStates, padded, pieces
 from mpisub.objectives.support.comparisons.measure import Measure, densified
@@ -25,6 +26,7 @@ from mpisub.objectives.support.distances import squared_distances, usual_gap
 from mpisub.rows import Rows, Shape, concatenate
 
 _BLUR = 2.0**-14  # of the usual squared distance between near points: a point may not move further
+_BLUR_IN_BYTES = 2.0**-5  # the same, for the mean over the points
 _IN_CACHE = 2**18  # bytes of rows widened at once on their way to float32
 _EVERY_EIGHTH = 0x0101  # of the panels in a span
 _PIVOTS = 256  # the points are grouped by the nearest of this many
@@ -35,6 +37,8 @@ _STORED_FROM = 96  # features; with fewer, computing benefits again beats storin
 class DenseSample(EvaluationSample):
     batch = 2 * HEIGHT
     wide: np.ndarray | None = None  # float64[d, points], if the kernels use these for the panels
+    suits_bytes = False  # rounding to them would not blur the distances between near points
+    in_bytes = False  # the panels are those of `rounded_tile`
 
     @staticmethod
     def footprint(shape: Shape, sample: int) -> Footprint:
@@ -52,6 +56,10 @@ class DenseSample(EvaluationSample):
             optional_per_item=4 * width if shape.d >= _STORED_FROM else 0,
         )
 
+    @staticmethod
+    def may_round(d: int) -> bool:
+        return _STORED_FROM <= d <= MOST_FEATURES
+
     def __init__(self, measure: Measure, shape: Shape, points: Points) -> None:
         super().__init__(measure, shape, points)
         self.small_step = rows_in(replace(shape, entries=None), _IN_CACHE)
@@ -59,6 +67,7 @@ class DenseSample(EvaluationSample):
         pivots = self._survey(points)
         self.panels = _empty_panels(self.count, self.d)
         self.half_norms = np.zeros(self.count)
+        self.positions = np.empty(self.count, np.int64)  # of the points, in the panels' order
         cells = self._fill(points, pivots)
         terms = self.panels[:, -1]
         present = terms > ABSENT / 2
@@ -73,6 +82,8 @@ class DenseSample(EvaluationSample):
             terms[present] = 0
             self.cancels = self._cancels(norms.max(), gap)
             self.blurred = self.cancels and self._moves_many(points, gap)
+        elif measure.name == "distance" and self.may_round(self.d):
+            self.suits_bytes = bool(squared_error(self.d) * norms.mean() < _BLUR_IN_BYTES * gap)
         self._sort(cells)
         self.longest = float(np.sqrt(norms.max()))  # 2²⁰ or so, unless the points are all alike
         self.trial = _with_terms(pivots[::4])  # stand-ins for the items
@@ -80,14 +91,19 @@ class DenseSample(EvaluationSample):
     def _survey(self, points: Points) -> np.ndarray:
         """Fix the centre and the scale. Return some evenly spread points, placed."""
         stride = -(-self.count // min(_PIVOTS, self.item_step))
-        low, high, spread, done = np.full(self.d, np.inf), np.full(self.d, -np.inf), [], 0
-        for block in points.blocks():
+
+        def survey(first: int, block: Rows) -> tuple[np.ndarray, np.ndarray, Rows]:
+            extremes = []
             for _, piece in pieces(block, self.item_step):
-                piece = densified(piece)
-                low = np.minimum(low, piece.features.min(axis=0))
-                high = np.maximum(high, piece.features.max(axis=0))
-                spread.append(piece[np.arange(-done % stride, len(piece), stride)])
-                done += len(piece)
+                features = densified(piece).features
+                extremes += [features.min(axis=0), features.max(axis=0)]
+            drawn = densified(block[np.arange(-first % stride, len(block), stride)])
+            return np.min(extremes, axis=0), np.max(extremes, axis=0), drawn
+
+        low, high, spread = np.full(self.d, np.inf), np.full(self.d, -np.inf), []
+        for lowest, highest, drawn in points.each_block(survey):
+            low, high = np.minimum(low, lowest), np.maximum(high, highest)
+            spread.append(drawn)
         pilot = concatenate(spread)
         centre = np.zeros(self.d)
         if self.measure.of_distance:  # the median, since one outlier could drag a mean far off
@@ -100,19 +116,21 @@ class DenseSample(EvaluationSample):
         """Put the points in the panels as they come. Return each one's nearest pivot."""
         guide = _empty_panels(len(pivots), self.d)
         _put(guide, 0, _chained(pivots))
-        near = aligned((self.small_step, len(guide) * PANEL))
-        cells, done = np.empty(self.count, np.int16), 0
-        for block in points.blocks():
-            for _, piece in pieces(block, self.small_step):
-                items = self._encoded(piece)
-                here, each = slice(done, done + len(piece)), np.arange(len(piece))
+
+        def fill(first: int, block: Rows) -> np.ndarray:
+            near = aligned((self.small_step, len(guide) * PANEL), zeroed=False)
+            cells = np.empty(len(block), np.int16)
+            self.positions[first : first + len(block)] = block.positions
+            for where, piece in pieces(block, self.small_step):
+                items, each = self._encoded(piece), np.arange(len(piece))
                 dense_similarity(items, guide).write(each, each, near)
-                cells[here] = near[: len(piece)].argmax(axis=1)
-                _put(self.panels, done, items)
+                cells[where] = near[: len(piece)].argmax(axis=1)
+                _put(self.panels, first + where.start, items)
                 if self.measure.name == "distance":
-                    self.half_norms[here] = half_norms(piece)
-                done += len(piece)
-        return cells
+                    self.half_norms[first:][where] = half_norms(piece)
+            return cells
+
+        return np.concatenate(list(points.each_block(fill)))
 
     def _needs_differences(self, norms: np.ndarray, gap: float) -> bool:
         """Whether tiles must subtract features, which takes twice the instructions.
@@ -145,6 +163,7 @@ class DenseSample(EvaluationSample):
         order = np.argsort(cells, kind="stable")
         self.slots = np.empty_like(order)
         self.slots[order] = np.arange(self.count)
+        self.positions = self.positions[order]
         order = np.append(order, np.arange(self.count, padded(self.count)))
         by_feature, step = self.panels.transpose(1, 0, 2), _IN_CACHE // (8 * len(order)) + 1
         for first in range(0, len(by_feature), step):
@@ -160,7 +179,28 @@ class DenseSample(EvaluationSample):
     def similarity(self, rows: Rows) -> DenseSimilarity | DenseDifferences:
         if self.wide is not None:
             return DenseDifferences(_doubles(rows), self.wide, self.narrow.scale, self.gaussian)
+        if self.in_bytes:
+            return dense_similarity(self._bytes(rows), self.panels)._replace(in_bytes=True)
         return dense_similarity(self._encoded(rows), self.panels, self.differences, self.gaussian)
+
+    def _bytes(self, rows: Rows) -> np.ndarray:
+        items = np.empty((len(rows), words(self.d)), np.float32)
+        centre, scale = np.asarray(self.narrow.centre), self.narrow.scale
+        for where, piece in pieces(rows, self.item_step):
+            features = plain(piece.features, np.promote_types(piece.features.dtype, np.float32))
+            items[where] = rounded_rows(features, centre, scale, as_items=True)
+        return items
+
+    def as_bytes(self) -> "DenseSample":
+        """For oracles that multiply bytes."""
+        sample = copy(self)
+        sample.in_bytes = True
+        sample.panels = aligned((len(self.panels), words(self.d), PANEL), zeroed=False)
+        for panel, floats in zip(sample.panels, self.panels, strict=True):
+            points = floats[:-1].T.copy()
+            panel[:] = rounded_rows(points, np.zeros(self.d), 1.0, as_items=False).T
+            panel[-1] = floats[-1]  # the terms, which mark the padding too
+        return sample
 
     def states(self, values: np.ndarray, fills: bool = False) -> PointStates:
         states = super().states(values, fills)
@@ -198,6 +238,7 @@ class DenseSample(EvaluationSample):
             copy(self),
         )
         small.count, small.panels = size, _some_points(self.panels, slots)
+        small.positions = self.positions[slots]
         if self.wide is not None:
             small.wide = self.wide.take(slots, axis=1)
         start, rounded = aligned(size), states.rounded
