@@ -1,109 +1,156 @@
-"""This checkout against release 0.1: a first run, wide data, and the small runs of peers.py.
+"""This checkout against release 0.2: TREE on wide data, a first run, and the runs of peers.py.
 
 Run in a clone: python benchmarks/against_release.py [PART ...]
 """
 
-import argparse
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from itertools import count
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import report, side_by_side
-from large_k_data import fashion
+from harness import Timing, report, run_parts, side_by_side
+from large_k_data import fashion, sentences
 from peer_cases import CASES, K
 from sklearn.datasets import load_digits
 
-RELEASE = "15b76e9"
+RELEASE = "10e0069"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 SERVER = """
-import pickle, sys, warnings, mpisub
+import pickle, sys, time, warnings, mpisub
 warnings.simplefilter("ignore")
 data = pickle.load(sys.stdin.buffer)
 while keywords := pickle.load(sys.stdin.buffer):
-    print(mpisub.select(data, threads=1, **keywords).full_value, flush=True)
+    start = time.process_time()
+    result = mpisub.select(data, threads=1, **keywords)
+    seconds = time.process_time() - start
+    figures = {"loss": result.loss, "algorithm": result.settings["algorithm"]}
+    pickle.dump((seconds, figures), sys.stdout.buffer)
+    sys.stdout.flush()
 """
 
 
+@cache
+def _unpacked() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
+    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
+    return folder
+
+
+def versions() -> tuple[Path, Path]:
+    """The folders of the release and of this checkout."""
+    return Path(_unpacked().name), CHECKOUT
+
+
+class Server:
+    """A process that imports mpisub from some folder, and runs `select` on one thread."""
+
+    def __init__(self, process: Any) -> None:
+        self._process = process
+        self.cpu_seconds = 0.0  # of all calls
+        self.figures: list[dict[str, Any]] = []  # of each call
+
+    def send(self, message: Any) -> None:
+        pickle.dump(message, self._process.stdin)
+        self._process.stdin.flush()
+
+    def select(self, **keywords: Any) -> None:
+        """The first call is to warm up. The others take the seeds 0, 1 and so on."""
+        self.send({"seed": max(0, len(self.figures) - 1)} | keywords)
+        seconds, figures = pickle.load(self._process.stdout)
+        self.cpu_seconds += seconds
+        self.figures.append(figures)
+
+
 @contextmanager
-def selecting(folder: Path, data: Any) -> Iterator[Callable[..., float]]:
-    """The value of `select` on this data, in a process that imports mpisub from that folder."""
+def serving(folder: Path, data: Any) -> Iterator[Server]:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as server:
-
-        def send(message: Any) -> None:
-            pickle.dump(message, server.stdin)
-            server.stdin.flush()
-
-        def select(**keywords: Any) -> float:
-            send(keywords)
-            return float(server.stdout.readline())
-
-        send(data)
-        yield select
-        send(None)
+    with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as process:
+        server = Server(process)
+        server.send(data)
+        yield server
+        server.send(None)
 
 
-def first_run(release: Path) -> None:
-    def command(folder: Path, objective: str) -> None:
-        words = [sys.executable, "-m", "mpisub", "select", release / "digits.npy", "-k", "30"]
-        with tempfile.TemporaryDirectory() as cache:
-            subprocess.run(
-                [*words, "--objective", objective, "--quiet"], cwd=folder, check=True,
-                env=os.environ | {"NUMBA_CACHE_DIR": cache}, stdout=subprocess.DEVNULL,
-            )  # fmt: skip
+def time_select(data: Any, repeats: int = 3, **keywords: Any) -> list[Timing]:
+    """The CPU times of the release and of this checkout. ``returned`` has each turn's figures."""
+    release, checkout = versions()
+    with serving(release, data) as old, serving(checkout, data) as new:
+        timings = side_by_side(
+            partial(old.select, **keywords),
+            partial(new.select, **keywords),
+            repeats=repeats,
+            clock=lambda: old.cpu_seconds + new.cpu_seconds,
+        )
+    return [
+        Timing(timings[0].seconds, old.figures[1:]),
+        Timing(timings[1].seconds, new.figures[1:]),
+    ]
 
-    np.save(release / "digits.npy", load_digits().data)
+
+def report_select(name: str, data: Any, least: float, repeats: int = 3, **keywords: Any) -> None:
+    """With the mean losses. This checkout's may be at most 0.5% higher."""
+    old, new = time_select(data, repeats, **keywords)
+    old_loss, new_loss = (np.mean([turn["loss"] for turn in each.returned]) for each in (old, new))
+    verdict = "met" if new_loss <= 1.005 * old_loss else "MISSED"
+    note = f"by {new.returned[0]['algorithm']}; losses {old_loss:.5g} and {new_loss:.5g}, "
+    note += f"target ≤ 1.005× {verdict}"
+    report(f"{name}, CPU time: the release ÷ this checkout", old, new, least=least, note=note)
+
+
+def command(folder: Path, *words: Any, cold: bool = False) -> None:
+    """`mpisub select` from that folder. If ``cold``, it starts with an empty cache."""
+    with tempfile.TemporaryDirectory() as empty:
+        subprocess.run(
+            [sys.executable, "-m", "mpisub", "select", *map(str, words), "--quiet"],
+            cwd=folder, env=os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {}),
+            stdout=subprocess.DEVNULL, check=True,
+        )  # fmt: skip
+
+
+def time_command(data: np.ndarray, *words: Any, repeats: int, cold: bool = False) -> list[Timing]:
+    """By the clock, of the release and of this checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "data.npy"), data)
+        runs = (partial(command, version, path, *words, cold=cold) for version in versions())
+        return side_by_side(*runs, repeats=repeats)
+
+
+def middle_k() -> None:
+    report_select("60,000 sentence embeddings, k = 255", sentences(60_000), least=2, k=255)
+    report_select("Fashion-MNIST, k = 255", fashion(), least=2, k=255)
+
+
+def wide() -> None:
+    pixels = (255 * fashion()).round().astype(np.uint8)
+    name = "Fashion-MNIST, --normalize rows, k = 50"
+    timings = time_command(pixels, "-k", 50, "--normalize", "rows", repeats=7)
+    report(f"{name}, a warm command: the release ÷ this checkout", *timings, least=1.5)
+    report_select(name, pixels, least=0, repeats=5, k=50, normalize="rows")
+
+
+def first_run() -> None:
     for name in ("exemplar", "logdet"):
-        timings = side_by_side(*(partial(command, f, name) for f in (release, CHECKOUT)), repeats=3)
-        report(f"a first {name} command on digits: the release ÷ this checkout", *timings, least=3)
+        words = "-k", 30, "--objective", name
+        timings = time_command(load_digits().data, *words, repeats=3, cold=True)
+        report(f"a first {name} command on digits: the release ÷ this checkout", *timings)
 
 
-def wide(release: Path) -> None:
-    pixels, values = (255 * fashion()).round().astype(np.uint8), ([], [])
-
-    def with_next_seed(select: Callable[..., float], found: list[float]) -> Callable[[], None]:
-        seeds = count(4)  # one to warm up, and then 0 to 4
-        return lambda: found.append(select(k=50, normalize="rows", seed=next(seeds) % 5))
-
-    with selecting(release, pixels) as old, selecting(CHECKOUT, pixels) as new:
-        timings = side_by_side(*map(with_next_seed, (old, new), values), repeats=5)
-    old_value, new_value = (np.mean(each[1:]) for each in values)
-    verdict = "met" if new_value >= 0.999 * old_value else "MISSED"
-    note = f"values {old_value:.5f} and {new_value:.5f}, target ≥ 0.999× {verdict}"
-    work = "Fashion-MNIST, --normalize rows, k = 50: the release ÷ this checkout"
-    report(work, *timings, least=4, note=note)
-
-
-def small(release: Path) -> None:
+def small() -> None:
     for name, case in CASES.items():
         data = case.data()
         keywords = {"k": K, "objective": name, "capacity": data.shape[0], **case.options}
-        with selecting(release, data) as old, selecting(CHECKOUT, data) as new:
-            timings = side_by_side(partial(old, **keywords), partial(new, **keywords), repeats=21)
-        report(f"{name}, {case.title}: the release ÷ this checkout", *timings, least=1)
-
-
-def main() -> None:
-    parts = {each.__name__: each for each in (first_run, wide, small)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    names = parser.parse_args().parts or parts
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name in names:
-            parts[name](Path(folder))
+        timings = time_select(data, repeats=21, **keywords)
+        report(f"{name}, {case.title}, CPU time: the release ÷ this checkout", *timings)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, middle_k, wide, first_run, small)

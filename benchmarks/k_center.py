@@ -1,14 +1,15 @@
-"""k-center against the usual NumPy loop and fpsample, and its memory as the rows grow.
+"""k-center against the usual NumPy loop and fpsample, and its time and memory as the rows grow.
 
 Run: python benchmarks/k_center.py [PART ...]
 """
 
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import report, run_parts, side_by_side
+from harness import clustered, report, run_parts, side_by_side
 from large_k_data import fashion
 from large_runs import peak, select
 
@@ -59,6 +60,17 @@ def point_clouds() -> None:
         report(work, ours, theirs, most=1.5, note=f"its fastest is {way}")
 
 
+def large_k() -> None:
+    kinds = {
+        "generated clusters": partial(clustered, d=8),
+        "normal": lambda n: np.random.default_rng(0).standard_normal((n, 8), np.float32),
+    }
+    for name, rows in kinds.items():
+        runs = (partial(on_one_core, rows(n), "10%") for n in (1_000_000, 100_000))
+        timings = side_by_side(*runs, repeats=3, clock=time.process_time)
+        report(f"{name}, -k 10%, CPU time: 1,000,000 × 8 ÷ 100,000 × 8", *timings, most=18)
+
+
 def memory() -> None:
     for d in (3, 32):
         for n in (1_000_000, 10_000_000):
@@ -73,4 +85,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, images, point_clouds, memory)
+    run_parts(__doc__, images, point_clouds, large_k, memory)

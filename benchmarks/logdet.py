@@ -1,13 +1,16 @@
 """One machine's logdet greedy against NumPy's incremental Cholesky, warm, on one core.
 
-Building the oracle counts. Run: python benchmarks/logdet.py
+Building the oracle counts, and in a whole call all else that `mpisub.select` does.
+Run: python benchmarks/logdet.py
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 from harness import REAL_DATA, clustered, report, side_by_side
 
+import mpisub
 from mpisub.objectives.logdet import LogDet
 from mpisub.objectives.support.base import GroundSet, Points
 from mpisub.objectives.support.options import ObjectiveOptions
@@ -67,9 +70,21 @@ def compare(
         report(f"{work}: {form} NumPy ÷ mpisub", theirs, ours, least=least, note=values)
 
 
+def whole_call(features: np.ndarray, k: int, bandwidth: float) -> None:
+    """On one machine it is the same greedy. At the default capacity it is two rounds of TREE."""
+    select = partial(mpisub.select, features, k, "logdet", bandwidth=bandwidth, threads=1)
+    plain = partial(numpy_greedy, features, k, bandwidth, tuned=False)
+    for name, capacity, least in (("one machine", len(features), 8), ("two rounds", None, 0)):
+        theirs, ours = side_by_side(plain, partial(select, capacity=capacity), repeats=41)
+        work = f"logdet, the same as a whole call, {name}: plain NumPy ÷ mpisub"
+        values = f"values {theirs.returned:.5f} and {ours.returned.value:.5f}"
+        report(work, theirs, ours, least=least, note=values)
+
+
 def main() -> None:
     part = clustered(22_500, 6)
     compare("generated", part, 50, 0.5, least=8)
+    whole_call(part, 50, 0.5)
     compare("generated", part, 50, "auto", least=8)
     compare("generated", part, 500, 0.5, least=3)
     compare("generated", part, 500, "auto", least=3)
