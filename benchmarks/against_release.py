@@ -1,4 +1,4 @@
-"""This checkout against release 0.2: TREE on wide data, a first run, and the runs of peers.py.
+"""This checkout against release 0.2: large k, TREE on wide data, first runs and small ones.
 
 Run in a clone: python benchmarks/against_release.py [PART ...]
 """
@@ -16,9 +16,11 @@ from typing import Any
 
 import numpy as np
 from harness import Timing, report, run_parts, side_by_side
-from large_k_data import fashion, sentences
+from large_k_data import fashion, patches, sentences
 from peer_cases import CASES, K
 from sklearn.datasets import load_digits
+
+import mpisub
 
 RELEASE = "10e0069"
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -32,6 +34,7 @@ while keywords := pickle.load(sys.stdin.buffer):
     result = mpisub.select(data, threads=1, **keywords)
     seconds = time.process_time() - start
     figures = {"loss": result.loss, "algorithm": result.settings["algorithm"]}
+    figures["indices"] = result.indices
     pickle.dump((seconds, figures), sys.stdout.buffer)
     sys.stdout.flush()
 """
@@ -97,9 +100,15 @@ def time_select(data: Any, repeats: int = 3, **keywords: Any) -> list[Timing]:
 
 
 def report_select(name: str, data: Any, least: float, repeats: int = 3, **keywords: Any) -> None:
-    """With the mean losses. This checkout's may be at most 0.5% higher."""
+    """With the mean of the exact losses. This checkout's may be at most 0.5% higher."""
+
+    def exact_loss(turn: dict[str, Any]) -> float:
+        if turn["algorithm"] == "local":  # it may have estimated its loss
+            return mpisub.score(data, turn["indices"], quiet=True).loss
+        return turn["loss"]
+
     old, new = time_select(data, repeats, **keywords)
-    old_loss, new_loss = (np.mean([turn["loss"] for turn in each.returned]) for each in (old, new))
+    old_loss, new_loss = (np.mean([*map(exact_loss, each.returned)]) for each in (old, new))
     verdict = "met" if new_loss <= 1.005 * old_loss else "MISSED"
     note = f"by {new.returned[0]['algorithm']}; losses {old_loss:.5g} and {new_loss:.5g}, "
     note += f"target ≤ 1.005× {verdict}"
@@ -124,6 +133,16 @@ def time_command(data: np.ndarray, *words: Any, repeats: int, cold: bool = False
         return side_by_side(*runs, repeats=repeats)
 
 
+def large_k() -> None:
+    report_select("Fashion-MNIST 14 × 14, -k 10%", fashion(14), least=2, repeats=5, k="10%")
+    report_select("60,000 sentence embeddings, -k 10%", sentences(60_000), 2, repeats=5, k="10%")
+
+
+def many_rows() -> None:
+    for k in ("10%", "1%"):
+        report_select(f"960,000 patches of Fashion-MNIST, -k {k}", patches(), 2, repeats=2, k=k)
+
+
 def middle_k() -> None:
     report_select("60,000 sentence embeddings, k = 255", sentences(60_000), least=2, k=255)
     report_select("Fashion-MNIST, k = 255", fashion(), least=2, k=255)
@@ -138,6 +157,9 @@ def wide() -> None:
 
 
 def first_run() -> None:
+    timings = time_command(fashion(14), "-k", "10%", repeats=3, cold=True)
+    work = "a first -k 10% on Fashion-MNIST 14 × 14: the release ÷ this checkout"
+    report(work, *timings, least=1.5)
     for name in ("exemplar", "logdet"):
         words = "-k", 30, "--objective", name
         timings = time_command(load_digits().data, *words, repeats=3, cold=True)
@@ -153,4 +175,4 @@ def small() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, middle_k, wide, first_run, small)
+    run_parts(__doc__, large_k, many_rows, middle_k, wide, first_run, small)

@@ -14,7 +14,7 @@ from mpisub.neighbours.cut import Fit, cut
 from mpisub.neighbours.frame import Frame, panels_of
 
 BALL = 3 * PANEL  # the most picks in a ball
-_FIT = Fit(sample_per_way=25, lloyd_steps=2)
+_FIT = Fit(most_ways=256, sample_per_way=12, lloyd_steps=2)
 _MOST_POINTS, _MOST_VALUES = 2048, 2**18  # that are searched at once
 
 

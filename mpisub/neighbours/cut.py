@@ -124,6 +124,11 @@ def leaves_of(tree: Node | int, points: np.ndarray) -> np.ndarray:
     return labels
 
 
+def _last_within(ends: np.ndarray, most: float) -> int:
+    fitting = np.searchsorted(ends, int(most), "right")
+    return int(ends[fitting - 1]) if fitting else 0
+
+
 def packed(
     leaf_ends: np.ndarray, limit: int, point_ends: np.ndarray | None = None, usual: float = math.inf
 ) -> np.ndarray:
@@ -135,15 +140,14 @@ def packed(
     """
     bounds = [0]
     while (start := bounds[-1]) < leaf_ends[-1]:
-        end = start + limit
         next_leaf = leaf_ends[np.searchsorted(leaf_ends, start, "right")]
-        by_leaves = min(end, max(start + usual, next_leaf))
-        for ends, reach in ((leaf_ends, by_leaves), (point_ends, end)):
-            fitting = 0 if ends is None else int(np.searchsorted(ends, reach, "right"))
-            if ends is not None and fitting and ends[fitting - 1] > start:
-                end = int(ends[fitting - 1])
-                break
-        bounds.append(end)
+        if next_leaf <= start + limit:
+            end = max(next_leaf, _last_within(leaf_ends, start + min(usual, limit)))
+        elif point_ends is not None and _last_within(point_ends, start + limit) > start:
+            end = _last_within(point_ends, start + limit)
+        else:
+            end = start + limit
+        bounds.append(int(end))
     return np.array(bounds)
 
 

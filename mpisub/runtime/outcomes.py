@@ -83,5 +83,5 @@ def _tell_of_other_hosts(run: Run, apart: int) -> None:
         "of that name on their own host, if they may. A resumed run repeats the work that it does "
         "not find; a folder that all hosts share loses none"
     )
-    if apart and text not in run.console.notices:
+    if apart:
         run.console.notice(text)

@@ -44,7 +44,7 @@ def test_the_loss_its_error_and_the_nearest_picks(seed, monkeypatch):
         options |= drawn(random, capacity=[None, 700])
         if seed % 2:  # as on data for which exact scores would take long
             monkeypatch.setattr(scoring, "CHEAP", 0)
-            monkeypatch.setattr("mpisub.methods.local.picks.part_size", lambda capacity: 0)
+            monkeypatch.setattr("mpisub.methods.local.picks.usual_part_size", lambda *_: 0)
     result = mpisub.select(points, assign=True, **options)
 
     picks, weights = result.indices, options["sample_weight"]

@@ -22,7 +22,7 @@ def with_far_rows(n, d, far):
 def estimated(monkeypatch):
     """As on data for which exact scores would take long."""
     monkeypatch.setattr(scoring, "CHEAP", 0)
-    monkeypatch.setattr("mpisub.methods.local.picks.part_size", lambda capacity: 0)
+    monkeypatch.setattr("mpisub.methods.local.picks.usual_part_size", lambda *_: 0)
 
 
 @pytest.mark.slow

@@ -24,14 +24,14 @@ from mpisub.runtime.largest import Threshold
 from mpisub.runtime.machines import Machine, Machines
 from mpisub.runtime.run import Run
 
-Rank = Callable[[RowsUsed, Machine], Record]
+FirstRound = Callable[[RowsUsed, Machine], Record]
 
 
 def local(
-    run: Run, machines: Machines, used: RowsUsed, rank: Rank, regroupings: Regroupings
+    run: Run, machines: Machines, used: RowsUsed, first_round: FirstRound, regroupings: Regroupings
 ) -> Clustering:
     """Minimize the k-medoids loss. Nothing is proven of the result, unless it is certified."""
-    used, least_gain, _ = ranked(run, machines, used, rank)
+    used, least_gain, _ = ranked(run, machines, used, first_round)
     count, scale = int(machines.sizes.sum()), used.term.scale if used.term else 1.0
 
     # 3. Regroup: cut the picks afresh, each with its rows, so that the borders move. Then swap.
@@ -52,14 +52,14 @@ def local(
 
 
 def ranked(
-    run: Run, machines: Machines, used: RowsUsed, rank: Rank
+    run: Run, machines: Machines, used: RowsUsed, first_round: FirstRound
 ) -> tuple[RowsUsed, Threshold, float]:
     """The first round. It gives the rows that it used, the least gain of a pick, and the cost."""
     # 1. Cut the rows by place: into machines, and each machine into parts of some hundreds.
     place_rows(run, machines, used)
 
     # 2. Lazy greedy ranks the rows of each part, and the k largest gains of all parts are kept.
-    machines.solve(run.round_name, partial(rank, used))
+    machines.solve(run.round_name, partial(first_round, used))
     least_gain = machines.threshold("gains", run.k + run.problem.given)
     cost = machines.total(partial(_gains_left, least_gain))
     scale = used.term.scale if used.term else 1.0
@@ -69,7 +69,7 @@ def ranked(
     if run.problem.given and machines.total_of("medoids") > run.k / 2:
         fewer = RowsUsed.of(run, used.term, run.k)
         if fewer.drawn < used.drawn:
-            return ranked(run, machines, fewer, rank)
+            return ranked(run, machines, fewer, first_round)
     return used, least_gain, cost
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisub.plan.by_place import part_size
+from mpisub.plan.by_place import usual_part_size
 from mpisub.runtime.machines import Machines
 from mpisub.runtime.run import Run
 from mpisub.seeds import Purpose, random_subset
@@ -39,9 +39,9 @@ class Clustering(NamedTuple):
     stand_ins: int = 0  # for parts without a pick. Their rows' costs say nothing
 
 
-def scoring_sample(run: Run, swept: int) -> tuple[int, np.ndarray]:
-    """The pairs in that many rows' parts, and a sample that takes far fewer to score."""
-    pairs = swept * part_size(run.capacity) // 3  # half of a usual part, a row
+def scoring_sample(run: Run, swept: int, part: int) -> tuple[int, np.ndarray]:
+    """The pairs in that many rows' parts of that size, and a sample that takes far fewer to score."""
+    pairs = swept * part // 3  # half of a usual part, a row
     size = min(max(pairs // (16 * run.k), LEAST_SCORED), MOST_SCORED)
     return pairs, random_subset(run.source.shape.n, size, run.seed, Purpose.SCORING)
 
@@ -51,7 +51,9 @@ def clustering_of(
 ) -> Clustering:
     """``swept`` counts each row once for each part that it was in."""
     comm, n = run.comm, run.source.shape.n
-    pairs, sample = scoring_sample(run, swept)
+    pairs, sample = scoring_sample(
+        run, swept, usual_part_size(run.source.shape, run.k, run.capacity)
+    )
     own_picks = [np.empty(0, np.int64)]
     own_sums: list[np.ndarray] = [np.empty(0)]
     sampled, highest = np.zeros((2, len(sample))), 0.0

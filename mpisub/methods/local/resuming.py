@@ -10,6 +10,7 @@ from mpisub.methods.local.picks import MOST_SCORED, Clustering, scoring_sample
 from mpisub.methods.local.regroupings import Regroupings
 from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.methods.local.steps import FIRST_GAIN, pick_in_parts
+from mpisub.plan.by_place import part_size
 from mpisub.report.result import RoundReport
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.machines import Machine, Machines, on_machines
@@ -21,19 +22,19 @@ STEP = "clusters"
 
 def resumed_local(run: Run, used: RowsUsed, regroupings: Regroupings) -> Clustering:
     comm, n = run.comm, run.source.shape.n
-    rank = partial(pick_in_parts, run)
+    first_round = partial(pick_in_parts, run)
     drawn = partial(random_subset, n, MOST_SCORED, run.seed, Purpose.SCORING)
     ending = regroupings.most, regroupings.thorough
     old = comm.on_root(lambda: replay_local_rounds(run.journal.replay, run.k, drawn, *ending))
     if old is not None and old.finished:
         return _finished(run, old)
     if old is not None:
-        rank = partial(_preferring, run, old.picks)
+        first_round = partial(_preferring, run, old.picks)
     if comm.broadcast(run.journal.has_replayed("round 1")):
         regroupings = regroupings.after_release_0_2()
 
     def select(machines: Machines) -> Record:
-        return local(run, machines, used, rank, regroupings)._asdict()
+        return local(run, machines, used, first_round, regroupings)._asdict()
 
     return Clustering(**on_machines(run, STEP, select, of_rank_0=("picks", "by_pick")))
 
@@ -42,7 +43,8 @@ def _finished(run: Run, old: LocalRounds) -> Clustering:
     count = old.reports[0]["items"]
     for report in old.reports:
         run.end_round(RoundReport(**report, bytes_moved=run.bytes_of(count)))
-    n, (pairs, sample) = run.source.shape.n, scoring_sample(run, len(old.reports) * count)
+    n, swept = run.source.shape.n, len(old.reports) * count
+    pairs, sample = scoring_sample(run, swept, part_size(run.capacity))
     costs, benefits = old.sampled[:, np.searchsorted(old.sample, sample)] * (count == n)
     cost, benefit = old.sums / n * (count == n)
     own = slice(None if run.comm.root else 0)

@@ -27,10 +27,10 @@ def select(run: Run, regroupings: Regroupings, exact: bool) -> Scores:
     for stage in stages(run, picks):
         found.append(select_and_score(stage, term, regroupings, exact))
         picks.append(found[-1].positions)
-    return with_score(run, term, with_random_loss(run, _joined(found)))
+    return with_score(run, term, with_random_loss(run, _of_all_sizes(found)))
 
 
-def _joined(found: list[Scores]) -> Scores:
+def _of_all_sizes(found: list[Scores]) -> Scores:
     """Each size's gains are those beside the smaller sizes, so they add up."""
     if len(found) == 1:
         return found[0]

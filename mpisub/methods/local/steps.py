@@ -38,7 +38,12 @@ def _phantom_costs(run: Run, points: Rows) -> np.ndarray:
 
 
 def _cut(
-    run: Run, machine: Machine, which: np.ndarray, sizes: np.ndarray, turn: int, thorough: bool
+    run: Run,
+    machine: Machine,
+    which: np.ndarray,
+    sizes: np.ndarray,
+    turn: int,
+    thorough: bool = False,
 ) -> np.ndarray:
     """The part of each of these rows, which stand for so many each."""
     rows, random = machine.rows, np.random.default_rng([run.seed, turn, machine.number])
@@ -57,6 +62,13 @@ def _costs_without_picks(run: Run, points: Rows, part: Part) -> np.ndarray:
     return np.minimum(costs, part.costs_to(np.flatnonzero(given))) if given.any() else costs
 
 
+class _PartSums(NamedTuple):
+    calls: int
+    all_gains: float  # if every row were picked
+    medoids: int
+    random_cost: float
+
+
 def pick_in_parts(run: Run, used: RowsUsed, machine: Machine, at_random: bool = False) -> Record:
     """Cut the machine's rows into parts, and let greedy rank all rows of each.
 
@@ -66,7 +78,7 @@ def pick_in_parts(run: Run, used: RowsUsed, machine: Machine, at_random: bool = 
     rows, share = machine.rows, run.k / (run.free_rows * used.drawn / run.source.shape.n)
     gains, parents = np.empty(len(rows)), np.empty(len(rows), np.int32)
 
-    def rank(members: np.ndarray) -> tuple[int, float, bool, float]:
+    def rank_rows(members: np.ndarray) -> _PartSums:
         points = run.problem.normalize(rows[members])
         part, bonuses = _part_of(run, points), points.extras.get("bonus", np.zeros(len(points)))
         own, own_parents, calls = part.ranking(bonuses)
@@ -83,13 +95,13 @@ def pick_in_parts(run: Run, used: RowsUsed, machine: Machine, at_random: bool = 
             count = int(share * np.sum(~given) + random.random())
             drawn = random.permutation(np.flatnonzero(~given))[: max(count, len(medoid))]
             random_cost = part.costs_to(np.append(drawn, np.flatnonzero(given))).sum()
-        return calls, before.sum() + bonuses[~given].sum(), len(medoid) > 0, random_cost
+        all_gains = before.sum() + bonuses[~given].sum()
+        return _PartSums(calls, all_gains, len(medoid), random_cost)
 
-    parts = _cut(run, machine, np.arange(len(rows)), np.ones(len(rows), np.int64), 0, False)
-    sums = np.sum(machine.each_part(parts, rank), axis=0)
-    names = "calls", "all_gains", "medoids", "random_cost"
+    parts = _cut(run, machine, np.arange(len(rows)), np.ones(len(rows), np.int64), turn=0)
+    sums = np.sum(machine.each_part(parts, rank_rows), axis=0)
     by_row = {"gains": gains, "parents": parents, "parts": parts.astype(np.int32)}
-    return by_row | dict(zip(names, sums, strict=True))
+    return by_row | dict(zip(_PartSums._fields, sums, strict=True))
 
 
 def first_clusters(least_gain: Threshold, machine: Machine) -> Clusters:
