@@ -1,7 +1,8 @@
 """Each point's nearest pick, exactly.
 
 The picks lie in balls, and the triangle inequality rules out a ball that is too far. In the other
-balls, float32 distances rule out most picks. The few that are left are measured in float64.
+balls, distances in bytes or in float32 rule out most picks. The few that are left are measured in
+float64.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,11 @@ import numpy as np
 
 from mpisub.kernels.greedy.keys import lowest_bit
 from mpisub.kernels.jit import inlined, kernel
-from mpisub.kernels.local.distances import panel_distances
+from mpisub.kernels.local.distances import panel_distances, squared_distance
+from mpisub.kernels.simd.bytes import byte_tile
 from mpisub.kernels.simd.horizontal import at_least, highest
-from mpisub.kernels.simd.lanes import LANES, four, load, minimum, splat
-from mpisub.kernels.simd.tile import PANEL
+from mpisub.kernels.simd.lanes import LANES, four, load, minimum, splat, store
+from mpisub.kernels.simd.tile import HEIGHT, PANEL, six, tile_values
 
 
 class Balls(NamedTuple):
@@ -30,6 +32,30 @@ class Balls(NamedTuple):
     scale: float  # from the coordinates to the items
 
 
+class Searchers(NamedTuple):
+    """Some points, and room for what a search notes of them."""
+
+    points: np.ndarray  # float64 coordinates
+    items: np.ndarray
+    panels: np.ndarray
+    least: np.ndarray  # float64: the squared distance to the nearest pick so far
+    labels: np.ndarray  # of that pick
+    reach: np.ndarray  # float64: the distance to it, in the items' units
+    home: np.ndarray  # the ball whose centre is nearest
+    to_centres: np.ndarray  # float32[balls * whole panels]
+    visitors: np.ndarray  # int64[points]: those that look into a ball
+    squares: np.ndarray  # float32[points * PANEL]
+
+
+class InBytes(NamedTuple):
+    """The points and then the picks, rounded together. A step of 0 says that there are none."""
+
+    items: np.ndarray  # before the rounding
+    left: np.ndarray  # as `byte_tile` takes its items
+    panels: np.ndarray  # of the picks, in the order of the balls' panels
+    step: float
+
+
 @inlined
 def _lanes_under(squares: np.ndarray, at: int, bound: float) -> int:
     lanes = 0
@@ -38,68 +64,99 @@ def _lanes_under(squares: np.ndarray, at: int, bound: float) -> int:
     return lanes
 
 
-class Searchers(NamedTuple):
-    """Some points, and room for what a search notes of them."""
+@inlined
+def _by_bytes(
+    balls: Balls, searchers: Searchers, rounded: InBytes, visiting: int, panel: int
+) -> None:
+    """As `panel_distances` for the picks that may be within reach. The others get infinity."""
+    halves, squares, count = tile_values(), searchers.squares, len(searchers.points)
+    blur = np.sqrt(searchers.points.shape[1]) + 2  # the steps by which rounding changes a distance
+    for j in range(visiting):
+        if j % HEIGHT == 0:
+            byte_tile(
+                rounded.left, six(searchers.visitors, j, visiting), rounded.panels, panel, halves
+            )
+        for lane in range(0, PANEL, LANES):
+            store(squares, j * PANEL + lane, splat(np.inf))
+        point = searchers.visitors[j]
+        steps = searchers.reach[point] / rounded.step + blur
+        lanes = _lanes_under(halves, j % HEIGHT * PANEL, steps * steps / 2)
+        while lanes:
+            lane = lowest_bit(lanes)
+            lanes &= lanes - 1
+            pick = balls.members[panel * PANEL + lane]
+            if pick >= 0:
+                squares[j * PANEL + lane] = squared_distance(rounded.items, point, count + pick)
 
-    points: np.ndarray  # float64 coordinates
-    items: np.ndarray
-    panels: np.ndarray
-    home: np.ndarray  # the ball whose centre is nearest
-    reach: np.ndarray  # float64: the distance to the nearest pick so far, in the items' units
-    to_centres: np.ndarray  # float32[balls * whole panels]
-    visitors: np.ndarray  # int64[points]: those that look into a ball
-    squares: np.ndarray  # float32[points * PANEL]
+
+@inlined
+def _lower(balls: Balls, searchers: Searchers, j: int, panel: int, slack: float) -> None:
+    """Let the visitor measure the picks of the panel that its float32 squares do not rule out."""
+    points, least, labels, reach = (
+        searchers.points,
+        searchers.least,
+        searchers.labels,
+        searchers.reach,
+    )
+    point, values = searchers.visitors[j], four(searchers.squares, j * PANEL)
+    lowest = minimum(minimum(values[0], values[1]), minimum(values[2], values[3]))
+    bound, done = -highest(splat(0.0) - lowest), 0
+    # The nearest in float32 goes first, since it is likely to rule out the rest.
+    while bound <= reach[point] * reach[point] + slack:
+        lanes = _lanes_under(searchers.squares, j * PANEL, bound) & ~done
+        if not lanes:
+            break
+        done |= lanes
+        while lanes:
+            pick = balls.members[panel * PANEL + lowest_bit(lanes)]
+            lanes &= lanes - 1
+            if pick < 0:
+                break
+            square = 0.0
+            for at in range(points.shape[1]):
+                gap = points[point, at] - balls.picks[pick, at]
+                square += gap * gap
+            wins_tie = square == least[point] and balls.labels[pick] < labels[point]
+            if square < least[point] or wins_tie:
+                least[point], labels[point] = square, balls.labels[pick]
+                reach[point] = np.sqrt(square) * balls.scale
+        bound = reach[point] * reach[point] + slack
 
 
 @kernel
 def search(
-    balls: Balls, each: np.ndarray, searchers: Searchers, least: np.ndarray, labels: np.ndarray
+    balls: Balls, each: np.ndarray, searchers: Searchers, rounded: InBytes, at_home: bool
 ) -> int:
-    """Lower each point's ``least`` squared distance, and set its label. Count the pairs compared.
+    """Lower the points' squared distances and set their labels. Count the pairs compared.
 
-    ``each`` has the numbers of all balls.
+    The points look into their nearest balls if ``at_home``, which must come first, and else into
+    the others. ``each`` has the numbers of all balls.
     """
-    points, items, panels, home, reach, to_centres, visitors, squares = searchers
-    count, pitch, d = len(points), len(panels) * PANEL, points.shape[1]
+    items, to_centres, visitors = searchers.items, searchers.to_centres, searchers.visitors
+    (count, d), pitch, pairs = searchers.points.shape, len(searchers.panels) * PANEL, 0
     slip = (3 * d + 32) * 2.0**-24  # bounds a float32 distance's error, per unit of squared norms
-    for panel in range(len(panels)):
-        panel_distances(balls.centres, each, panels, panel, to_centres[panel * PANEL :], pitch)
-
-    pairs = count * len(each)
-    for visit in range(2 * len(each)):  # each point's nearest ball comes first, then the others
-        ball, at_home = visit % len(each), visit < len(each)
-        visiting, own_slack = 0, slip * balls.norms[ball] + 1e-30
-        for point in range(count):
-            slack = own_slack - 2 * slip * items[point, d]
-            near = (
-                to_centres[ball * pitch + point] <= (reach[point] + balls.radii[ball]) ** 2 + slack
+    if at_home:
+        pairs += count * len(each)
+        for panel in range(len(searchers.panels)):
+            panel_distances(
+                balls.centres, each, searchers.panels, panel, to_centres[panel * PANEL :], pitch
             )
+    for ball in range(len(each)):
+        visiting, slack = 0, slip * balls.norms[ball] + 1e-30
+        for point in range(count):
+            farthest = searchers.reach[point] + balls.radii[ball]
+            bound = farthest * farthest + slack - 2 * slip * items[point, d]
+            in_turn = (searchers.home[point] == ball) == at_home
             visitors[visiting] = point
-            visiting += near & ((home[point] == ball) == at_home)
+            visiting += in_turn & (to_centres[ball * pitch + point] <= bound)
         for panel in range(balls.starts[ball], balls.starts[ball + 1]):
-            panel_distances(items, visitors[:visiting], balls.panels, panel, squares, PANEL)
+            if rounded.step:
+                _by_bytes(balls, searchers, rounded, visiting, panel)
+            else:
+                panel_distances(
+                    items, visitors[:visiting], balls.panels, panel, searchers.squares, PANEL
+                )
             pairs += visiting * PANEL
             for j in range(visiting):
-                point, values = visitors[j], four(squares, j * PANEL)
-                lowest = minimum(minimum(values[0], values[1]), minimum(values[2], values[3]))
-                bound, done = -highest(splat(0.0) - lowest), 0
-                slack = own_slack - 2 * slip * items[point, d]
-                # The nearest in float32 goes first, since it is likely to rule out the rest.
-                while bound <= reach[point] ** 2 + slack:
-                    lanes = _lanes_under(squares, j * PANEL, bound) & ~done
-                    if not lanes:
-                        break
-                    done |= lanes
-                    while lanes:
-                        pick = balls.members[panel * PANEL + lowest_bit(lanes)]
-                        lanes &= lanes - 1
-                        if pick < 0:
-                            break
-                        square = 0.0
-                        for at in range(d):
-                            square += (points[point, at] - balls.picks[pick, at]) ** 2
-                        if (square, balls.labels[pick]) < (least[point], labels[point]):
-                            least[point], labels[point] = square, balls.labels[pick]
-                            reach[point] = np.sqrt(square) * balls.scale
-                    bound = reach[point] ** 2 + slack
+                _lower(balls, searchers, j, panel, slack - 2 * slip * items[visitors[j], d])
     return pairs

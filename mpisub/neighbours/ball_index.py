@@ -1,5 +1,6 @@
 """Indexes that find the exact nearest of some picks, in fixed memory for any number of them."""
 
+import math
 import os
 import pickle
 
@@ -7,23 +8,35 @@ import numpy as np
 
 from mpisub import files
 from mpisub.kernels.local.kmeans import nearest_centres
-from mpisub.kernels.local.nearest import Balls, Searchers, search
+from mpisub.kernels.local.nearest import Balls, InBytes, Searchers, search
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.neighbours.cut import Fit, cut
-from mpisub.neighbours.frame import Frame, panels_of
+from mpisub.neighbours.frame import MOST_IN_BYTES, Frame, in_bytes, panels_of
 
 BALL = 3 * PANEL  # the most picks in a ball
 _FIT = Fit(most_ways=256, sample_per_way=12, lloyd_steps=2)
 _MOST_POINTS, _MOST_VALUES = 2048, 2**18  # that are searched at once
+_LEAST_IN_BYTES, _LEAST_VISITS = 96, 128  # columns, and visits to a ball, that repay the rounding
+_NO_BYTES = InBytes(*(np.empty((0,) * axes, np.float32) for axes in (2, 2, 3)), step=0.0)
+
+
+def _first_of_equal(rows: np.ndarray) -> np.ndarray:
+    """Their indices, rising. Sorting whole rows is slow, so only those with equal sums are."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = rows.sum(axis=1)
+    _, same_sum, counts = np.unique(sums, return_inverse=True, return_counts=True)
+    is_first = counts[same_sum] == 1
+    others = np.flatnonzero(~is_first)
+    whole_rows = rows[others].view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+    is_first[others[np.unique(whole_rows, return_index=True)[1]]] = True
+    return np.flatnonzero(is_first)
 
 
 class BallIndex:
     def __init__(self, picks: np.ndarray, labels: np.ndarray) -> None:
         """``picks`` are coordinates. Of equal ones, only the first is kept."""
-        picks = np.ascontiguousarray(picks)
-        whole_rows = picks.view(f"V{picks.shape[1] * picks.itemsize}")[:, 0]
-        distinct = np.sort(np.unique(whole_rows, return_index=True)[1])
+        distinct = _first_of_equal(np.ascontiguousarray(picks))
         picks, labels = picks.take(distinct, axis=0), labels[distinct]
         self._frame = frame = Frame.of(picks)
         items, ones = frame.items(picks), np.ones(len(picks), np.int64)
@@ -57,21 +70,38 @@ class BallIndex:
         each = np.arange(len(self._balls.centres))
         for start in range(0, len(points), step):
             some = slice(start, start + step)
-            searchers = self._searchers(points[some], least[some])
-            pairs += search(self._balls, each, searchers, least[some], labels[some])
+            searchers = self._searchers(points[some], least[some], labels[some])
+            pairs += search(self._balls, each, searchers, _NO_BYTES, True)
+            pairs += search(self._balls, each, searchers, self._in_bytes(searchers), False)
         return pairs
 
-    def _searchers(self, points: np.ndarray, least: np.ndarray) -> Searchers:
+    def _searchers(self, points: np.ndarray, least: np.ndarray, labels: np.ndarray) -> Searchers:
         centres, count, items = self._balls.centres, len(points), self._frame.items(points)
         panels, home = panels_of(items), np.empty(count, np.int64)
         nearest_centres(centres, panels, home)
         return Searchers(
-            np.array(points, np.float64), items, panels, home,
+            np.array(points, np.float64), items, panels, least, labels,
             reach=np.sqrt(least) * self._frame.scale,
+            home=home,
             to_centres=np.empty(len(centres) * len(panels) * PANEL, np.float32),
             visitors=np.empty(count, np.int64),
             squares=np.empty(count * PANEL, np.float32),
         )  # fmt: skip
+
+    def _in_bytes(self, searchers: Searchers) -> InBytes:
+        """If the points must visit so many picks that it pays, and bytes can tell those apart."""
+        balls, (count, d) = self._balls, searchers.points.shape
+        if not _LEAST_IN_BYTES <= d <= MOST_IN_BYTES:
+            return _NO_BYTES
+        to_centres = searchers.to_centres.reshape(len(balls.radii), -1)[:, :count]
+        visits = np.count_nonzero(np.sqrt(to_centres) <= searchers.reach + balls.radii[:, None])
+        if visits < _LEAST_VISITS * len(balls.radii):
+            return _NO_BYTES
+        items = np.vstack([searchers.items, self._frame.items(balls.picks)])
+        left, right, step = in_bytes(items)
+        if np.median(searchers.reach) < 2 * step * math.sqrt(d):
+            return _NO_BYTES
+        return InBytes(items, left, panels_of(right, count + balls.members.clip(min=0)), step)
 
 
 class SpilledIndexes:

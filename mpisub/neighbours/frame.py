@@ -9,9 +9,12 @@ import numpy as np
 
 from mpisub.kernels.local.distances import centre_rows, fill_panels
 from mpisub.kernels.local.frame import median_offsets
+from mpisub.kernels.local.rounding import round_rows
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.lanes import LANES
 from mpisub.kernels.simd.tile import PANEL
+
+MOST_IN_BYTES = 2**14  # columns; more would leave too few steps for each
 
 _PILOT = 15  # points that fix a frame
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
@@ -54,3 +57,11 @@ def panels_of(items: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
     flat = aligned(math.prod(shape) + LANES * PANEL, zeroed=False)
     fill_panels(items, rows, flat)
     return flat[: math.prod(shape)].reshape(shape)
+
+
+def in_bytes(items: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The items for each side of `byte_tile`, and the length of their step."""
+    words = -(-(items.shape[1] - 1) // 4) + 1
+    sides = np.zeros((2, len(items), words), np.float32)
+    step = round_rows(items, items.view(np.int32), sides.view(np.int8), sides.view(np.int32))
+    return sides[0], sides[1], step

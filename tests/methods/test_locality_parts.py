@@ -1,6 +1,7 @@
 """The kernels and building blocks of selection by locality, each against a plain twin."""
 
 from contextlib import closing
+from unittest.mock import patch
 
 import naive_kmedoids as naive
 import numpy as np
@@ -13,6 +14,7 @@ from mpisub.kernels.local.costs import SQUARE
 from mpisub.kernels.local.cover import upper_squares
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
+from mpisub.kernels.local.nearest import search
 from mpisub.methods.local.part import Part
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
 from mpisub.neighbours.cost_matrix import cost_matrix
@@ -179,6 +181,21 @@ def test_the_quick_bound_is_never_below_the_squared_distance(seed, k, d):
     assert (bounds >= least).all()
     assert (bounds <= np.maximum(least, enough) * (1 + 1e-9)).all()
     assert upper_squares(points, centres, 0.0) == pytest.approx(least, rel=1e-9, abs=0)
+
+
+@settings(max_examples=15)
+@given(seeds, st.sampled_from([96, 130]), st.booleans())
+def test_the_index_finds_the_same_in_bytes(seed, d, plain):
+    random = np.random.default_rng(seed)
+    points = random.integers(3, size=(900, d)) * 0.37 if plain else awkward(random, 900, d)
+    picks, points = points[:500], points[450:]
+    least, labels = np.full(450, np.inf), np.zeros(450, np.int64)
+    with patch("mpisub.neighbours.ball_index.search", wraps=search) as searches:
+        BallIndex(picks, np.arange(500)).lower(points, least, labels)
+    assert searches.call_args.args[3].step > 0 or not plain
+    matrix = sum((points[:, None, at] - picks[:, at]) ** 2 for at in range(d))
+    assert least.tolist() == matrix.min(axis=1).tolist()
+    assert labels.tolist() == matrix.argmin(axis=1).tolist()
 
 
 def test_the_index_skips_most_picks_in_few_dimensions():

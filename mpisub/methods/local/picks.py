@@ -40,7 +40,7 @@ class Clustering(NamedTuple):
 
 
 def scoring_sample(run: Run, swept: int, part: int) -> tuple[int, np.ndarray]:
-    """The pairs in that many rows' parts of that size, and a sample that takes far fewer to score."""
+    """The pairs of that many rows in such parts, and a sample that takes far fewer to score."""
     pairs = swept * part // 3  # half of a usual part, a row
     size = min(max(pairs // (16 * run.k), LEAST_SCORED), MOST_SCORED)
     return pairs, random_subset(run.source.shape.n, size, run.seed, Purpose.SCORING)
