@@ -15,6 +15,7 @@ from harness import Timing, clustered, report, run_parts, side_by_side
 from large_k_data import KEPT, fashion, letter, loss_of, sentences
 from large_runs import peak, select
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from threadpoolctl import threadpool_limits
 
 import mpisub
@@ -118,6 +119,9 @@ def frontier() -> None:
             print(f"{title}, {name}: {seconds:.3g} s, loss {loss:.4g}, {len({*rows})} rows")
             axes.plot(seconds, loss, marker, markersize=9, label=name)
         axes.set(title=title, xscale="log", xlabel="CPU seconds for 10% of the rows", ylabel="Loss")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     KEPT.parent.mkdir(exist_ok=True)
     figure.savefig(KEPT.parent / "frontier.png", dpi=90)

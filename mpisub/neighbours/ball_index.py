@@ -18,7 +18,8 @@ BALL = 3 * PANEL  # the most picks in a ball
 _FIT = Fit(most_ways=256, sample_per_way=12, lloyd_steps=2)
 _MOST_POINTS, _MOST_VALUES = 2048, 2**18  # that are searched at once
 _LEAST_IN_BYTES, _LEAST_VISITS = 96, 128  # columns, and visits to a ball, that repay the rounding
-_NO_BYTES = InBytes(*(np.empty((0,) * axes, np.float32) for axes in (2, 2, 3)), step=0.0)
+_NO_ROWS = np.empty((0, 0), np.float32)
+_NO_BYTES = InBytes(_NO_ROWS, _NO_ROWS, np.empty((0, 0, 0), np.float32), step=0.0)
 
 
 def _first_of_equal(rows: np.ndarray) -> np.ndarray:
