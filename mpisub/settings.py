@@ -213,6 +213,10 @@ class Settings:
         return settings if named >= _ONLY_COPIED_TOGETHER else replace(settings, spelled_out=named)
 
     def keywords(self) -> dict[str, Any]:
+        return self._keywords.copy()
+
+    @cached_property
+    def _keywords(self) -> dict[str, Any]:
         groups = self.task, self.objective, self.constraint, self.optimizer, self.read, self.run
         return reduce(dict.__or__, map(vars, groups))
 

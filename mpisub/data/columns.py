@@ -38,7 +38,8 @@ class ColumnRoles:
     def feature_columns(self, schema: Schema) -> np.ndarray:
         if self.features is not None:
             return self.features
-        return np.delete(np.arange(schema.count), list(self.unused))
+        columns = np.arange(schema.count)
+        return np.delete(columns, list(self.unused)) if self.unused else columns
 
     def number_columns(self, schema: Schema) -> list[int]:
         """The columns that must be read as numbers, ascending."""

@@ -97,7 +97,8 @@ class LogDet(Objective, HasGram, HasCostModel):
                 gaps = (points[at : at + step, :, None] - columns) * form.scale
                 squares[at : at + step] = np.einsum("ijk,ijk->ik", gaps, gaps)
         matrix = _gram_at(squares, form)
-        lower = np.tril(np.linalg.cholesky(matrix + np.eye(len(points))), -1)
+        lower = np.linalg.cholesky(matrix + np.eye(len(points)))
+        lower.flat[:: len(points) + 1] = 0
         return np.asarray(np.log1p((matrix.diagonal() - (lower**2).sum(axis=1)).clip(min=0)) / 2)
 
     def settled(self) -> dict[str, Any]:

@@ -137,7 +137,7 @@ def solve(
         if not monotone:
             useless = np.logical_or.accumulate(gains <= 0, axis=1)
             items[useless], gains[useless] = -1, 0.0
-        return Solutions(items, gains, np.count_nonzero(items >= 0, axis=1), int(calls))
+        return Solutions(items, gains, (items >= 0).sum(axis=1), int(calls))
 
     best = run(options, k)
     if len(costs):

@@ -17,13 +17,15 @@ class _Listener(event.Listener):
     """Numba holds a lock while it compiles, and calls this only for what its cache lacks."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
-        self.timer = threading.Timer(PATIENCE, say, [LINE])
+        self._say = say
+        self.timer: threading.Timer | None = None
         self._depth, self._thresholds = 0, gc.get_threshold()
 
     def on_start(self, _: Any) -> None:
         self._depth += 1
         gc.set_threshold(self._thresholds[0] and _YOUNG_OBJECTS)
-        if self.timer.ident is None:
+        if self.timer is None:
+            self.timer = threading.Timer(PATIENCE, self._say, [LINE])
             self.timer.start()
 
     def on_end(self, _: Any) -> None:
@@ -40,4 +42,5 @@ def watching_the_compiler(say: Callable[[str], None]) -> Iterator[None]:
         with event.install_listener("numba:compile", listener):
             yield
     finally:
-        listener.timer.cancel()
+        if listener.timer is not None:
+            listener.timer.cancel()

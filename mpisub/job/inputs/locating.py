@@ -52,7 +52,9 @@ class Locator:
 
     def positions(self, lists: Sequence[RowList]) -> np.ndarray:
         """In the lists' order. A row that is in several comes once."""
-        found = np.concatenate([np.empty(0, np.int64), *map(self._located, lists)])
+        if not lists:
+            return np.empty(0, np.int64)
+        found = np.concatenate([*map(self._located, lists)], dtype=np.int64)
         return found[np.sort(np.unique(found, return_index=True)[1])]
 
     def _located(self, rows: RowList) -> np.ndarray:

@@ -37,9 +37,10 @@ def scores_in_order(run: Run, positions: np.ndarray, least_indexed: int) -> Scor
     gains = run.comm.on_root(lambda: problem.marginals.gains(problem.normalize(chosen)))
     on_sample = problem.objective.sampled and problem.sample_count < run.points.shape.n
     scores = Scores(positions, gains, float(gains.sum()), on_sample)
-    if not k:
+    has_loss = hasattr(problem.objective, "loss_of_nothing")  # as `HasLoss`, and far quicker
+    if not (k and (has_loss or on_sample)):
         return scores
-    has_loss, taken = isinstance(problem.objective, HasLoss), np.append(initial, positions)
+    taken = np.append(initial, positions)
     if has_loss and not problem.objective.sampled:
         by_chance = loss_in_matrix(run, random_rows(run, k))
         return replace(scores, loss=loss_in_matrix(run, taken), random_loss=by_chance)

@@ -43,9 +43,8 @@ class SmallSamples:
 
     def __init__(self, run: Run, problem: Problem) -> None:
         self._run, self._whole = run, problem
-        size = run.plan.small_sample
-        count = -(-problem.sample_count // size)
-        self._problems = [self._on_subsample(size, turn / count) for turn in range(count)]
+        self._count = -(-problem.sample_count // run.plan.small_sample)
+        self._problems: dict[int, Problem] = {}  # made by the first machine that needs one
         compared = compared_points(run.k, problem.sample_count)
         is_whole = problem is run.problem or compared == problem.sample_count
         self._common = problem if is_whole else self._on_subsample(compared, 0.5)
@@ -56,7 +55,11 @@ class SmallSamples:
 
     def _problem_of(self, machine: int, part: Rows) -> Problem:
         """Among so few points, a row that is one of them would win by serving itself."""
-        problem = self._problems[machine % len(self._problems)]
+        turn = machine % self._count
+        if turn not in self._problems:
+            size = self._run.plan.small_sample
+            self._problems[turn] = self._on_subsample(size, turn / self._count)
+        problem = self._problems[turn]
         if not self._run.plan.in_bytes:
             return problem
         objective = cast(RoundsToBytes, problem.objective).without_points(part.positions)
