@@ -16,13 +16,16 @@ from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.kernels.local.nearest import search
 from mpisub.methods.local.part import Part
+from mpisub.methods.local.regroupings import Regroupings
+from mpisub.methods.local.steps import first_clusters
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
 from mpisub.neighbours.cost_matrix import cost_matrix
 from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of, quick_fit
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.rows import Rows
-from mpisub.runtime.largest import Largest, threshold
+from mpisub.runtime.largest import Largest, Threshold, threshold
+from mpisub.runtime.machines import Machine
 
 seeds = st.integers(0, 2**32)
 
@@ -144,6 +147,33 @@ def test_a_frame_lies_at_the_medians_of_its_pilot(seed, n, d):
     offsets = np.sort(np.abs(points - frame.centre).max(axis=1))
     sizes = offsets[offsets > 0] if n > 1 else [1.0]
     assert 0.5 <= sizes[len(sizes) // 2] * frame.scale < 1
+
+
+def test_a_row_goes_to_its_first_picked_ancestor_or_else_to_its_parts_best_row():
+    state = {
+        "parts": np.array([0, 0, 0, 0, 1, 1, 1, 2, 2]),
+        "parents": np.array([0, 0, 1, 2, 4, 4, 4, 7, 7]),
+        "gains": np.array([9.0, 8, 2, 1, 3, 7, 1, 2, 2]),
+    }
+    picks, owners, fixed = first_clusters(Threshold(7.0, 9), Machine(0, 0, None, state))
+    assert picks[owners].tolist() == [0, 1, 1, 1, 5, 5, 5, 7, 7]
+    assert picks[fixed].tolist() == [7]  # it stands in for a part without a pick
+
+
+@pytest.mark.parametrize(
+    ("count", "capacity", "done", "fall", "turns"),
+    [
+        (60_000, 2**16, 0, np.inf, range(1, 8)),
+        (10**6, 2**16, 0, np.inf, range(1, 4)),
+        (10**6, 2**16, 3, 0.0, range(4, 5)),
+        (10**6, 2**16, 3, 0.005, range(4, 7)),
+        (10**6, 2**16, 5, 0.5, range(6, 8)),
+        (10**6, 2**16, 7, 0.5, range(0)),
+        (10**6, 1000, 3, 0.5, range(4, 5)),
+    ],
+)
+def test_a_round_has_more_regroupings_the_more_the_last_gained(count, capacity, done, fall, turns):
+    assert Regroupings.of(0).next_round(count, capacity, done, fall) == turns
 
 
 def test_lloyds_steps_are_the_twins():

@@ -37,17 +37,19 @@ def local(
     # 3. Regroup: cut the picks afresh, each with its rows, so that the borders move. Then swap.
     #    A machine does that a few times on its own. Between rounds, its own borders move too.
     start: Callable[[Machine], Clusters] = partial(first_clusters, least_gain)
-    swept = count
-    for shuffles, turns in enumerate(regroupings.by_round(count, run.capacity)):
-        if shuffles:
+    swept, turns = count, regroupings.next_round(count, run.capacity, done=0)
+    while turns:
+        if turns.start > 1:
             place_clusters(run, machines)
             start = shuffled_clusters
-        work = partial(regroup_and_swap, run, start, turns, regroupings)
+        work = partial(regroup_and_swap, run, start, turns, regroupings, count <= run.capacity)
         machines.solve(run.round_name, work)
         machines.end_round(scale * machines.total_of("value") / used.drawn)
         swept += int(machines.total_of("swept"))
-        if regroupings.is_last(machines.total_of("cost"), machines.total_of("fall")):
+        cost, fall = machines.total_of("cost"), machines.total_of("fall")
+        if cost == 0 or (turns.start > 1 and regroupings.is_last(fall / cost)):
             break
+        turns = regroupings.next_round(count, run.capacity, turns[-1], fall / cost)
     return clustering_of(run, machines, used.drawn, swept, least_gain.value)
 
 

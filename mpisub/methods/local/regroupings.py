@@ -5,6 +5,7 @@ A machine does that up to four times for each shuffle, so most runs shuffle twic
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from mpisub.plan.by_place import PART
@@ -24,13 +25,22 @@ class Regroupings(NamedTuple):
         """For a run that it began, to end with a loss as good. Its clusters are lost."""
         return Regroupings(self.most + 7, 0.0, thorough=True, every_row=True)
 
-    def is_last(self, cost: float, fall: float) -> bool:
-        """Whether the swaps that left this cost have lowered it too little to go on."""
-        return cost == 0 or fall < self.least_fall * cost
+    def is_last(self, fall: float) -> bool:
+        """After one whose swaps lowered the loss by this share."""
+        return fall < self.least_fall
 
-    def by_round(self, count: int, capacity: int) -> list[range]:
-        """Their numbers, from 1. A machine of few parts gains little by regrouping on its own."""
+    def next_round(self, count: int, capacity: int, done: int, fall: float = math.inf) -> range:
+        """The numbers of its regroupings, from 1, given the ``fall`` in the last that is done.
+
+        All machines make as many, so that no rank waits for another. One machine alone may end
+        early. A machine of few parts gains little by regrouping on its own.
+        """
         parts = capacity // PART
-        each = self.most if count <= capacity else 4 if parts >= 16 else 2 if parts >= 4 else 1
-        numbers = range(1, self.most + 1)
-        return [numbers[start : start + each] for start in range(0, self.most, each)]
+        turns = 4 if parts >= 16 else 2 if parts >= 4 else 1
+        if count <= capacity:
+            turns = self.most
+        elif not done:
+            turns = min(turns, 3)
+        elif fall < turns * self.least_fall:
+            turns = max(1, math.ceil(fall / self.least_fall))
+        return range(done + 1, min(done + turns, self.most) + 1)

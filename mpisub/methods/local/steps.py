@@ -135,11 +135,13 @@ def regroup_and_swap(
     start: Callable[[Machine], Clusters],
     turns: range,
     regroupings: Regroupings,
+    alone: bool,
     machine: Machine,
 ) -> Record:
     """In each turn, cut the picks afresh, each with its rows, and sweep each part for swaps.
 
-    It ends early once a turn's swaps gain too little.
+    A machine ends early if it costs nothing. One that is ``alone`` also does once a turn's swaps
+    gain too little. The outcome has the fall of the last turn.
     """
     rows, (picks, owners, fixed) = machine.rows, start(machine)
     bonuses = rows.extras.get("bonus", np.zeros(len(rows))).copy()
@@ -162,7 +164,7 @@ def regroup_and_swap(
     def advance(share: float) -> None:
         machine.advance((done + share) / len(turns))
 
-    done, falls = 0, 0.0
+    done = 0
     for turn in turns:
         is_pick[:] = False
         is_pick[picks] = True
@@ -170,8 +172,8 @@ def regroup_and_swap(
         fall = sum(replace(machine, advance=advance).each_part(parts[owners], swap))
         copies = picks[owners[picks] != np.arange(len(picks))]  # of other picks
         owners[picks] = np.arange(len(picks))
-        done, falls = done + 1, falls + fall
-        if regroupings.is_last(costs.sum(), fall):
+        done, cost = done + 1, costs.sum()
+        if cost == 0 or (alone and regroupings.is_last(fall / cost)):
             break
     benefits = (costs_without - costs).clip(min=0)
     benefits[copies] = 0
@@ -181,10 +183,10 @@ def regroup_and_swap(
         "fixed": fixed,
         "costs": costs,
         "benefits": benefits,
-        "cost": costs.sum(),
+        "cost": cost,
         "benefit": benefits.sum(),
         "value": benefits.sum() + bonuses[picks[~fixed]].sum(),
-        "fall": np.float64(falls),
+        "fall": np.float64(fall),
         "swept": np.int64(done * len(rows)),
         "calls": np.int64(done * (len(rows) - len(picks))),
     }

@@ -10,7 +10,7 @@ from mpisub.plan.place_workload import PlaceWorkload, first_round
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.time_model import CriticalPath, Units, Work
 
-USUAL_REGROUPINGS = 6.3  # of the seven that are allowed
+USUAL_REGROUPINGS = 5  # of the seven that are allowed
 USUAL_SCORED = 2048  # rows
 
 
@@ -18,10 +18,13 @@ def usual_rounds(n: int, k: int, capacity: int, count: int | None = None) -> lis
     """How many machines and rounds there really are depends on the data."""
     first, plain = first_round(rows_used(n, k, capacity), k, capacity), Regroupings.of(0)
     rounds: list[PlannedRound] = [first]
-    for turns in plain.by_round(first.items, capacity):
-        regroupings = len(turns) * USUAL_REGROUPINGS / plain.most
+    done = 0
+    while len(rounds) < count if count else done < USUAL_REGROUPINGS:
+        most = len(plain.next_round(first.items, capacity, done))
+        regroupings = max(1, min(most, USUAL_REGROUPINGS - done))
         rounds.append(replace(first, regroupings=regroupings, shuffled=len(rounds) > 1))
-    return rounds[:count]
+        done += regroupings
+    return rounds
 
 
 class LocalWorkload(PlaceWorkload):
