@@ -41,6 +41,12 @@ def test_every_bit_is_the_same_on_any_ranks():
         assert outcome(ranks, "select", data, *select[2:]) == alone
 
 
+def test_rows_that_are_rounded_to_bytes_give_the_same_on_any_ranks_and_threads():
+    np.save("wide.npy", np.random.default_rng(0).normal(size=(5000, 130)).astype(np.float32))
+    select = ["select", "wide.npy", "-k", "10%", "--capacity", 2000]
+    assert outcome(3, *select, "--threads", 1) == outcome(None, *select, "--threads", 2)
+
+
 def test_sorted_rows_that_all_go_to_one_rank_at_a_time_give_the_same_answer():
     """The program's buffers are small, so the shuffle must slice its turns."""
     np.save("data.npy", np.sort(np.load("data.npy"), axis=0))
