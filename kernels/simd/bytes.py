@@ -51,7 +51,7 @@ def _pair_products(code: Any, unsigned: Any, signed: Any) -> Any:
     return code.add(low, code.mul(code.lshr(left, eight), code.ashr(right, eight)))
 
 
-def _plus_products(code: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
+def plus_products(code: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     if supports("avx512vnni"):
         words = (code.bitcast(each, _WORDS) for each in (unsigned, signed))
         return _call(code, "llvm.x86.avx512.vpdpbusd.512", _WORDS, sums, *words)
@@ -67,7 +67,7 @@ class _ByteTile(Tile):
             code.store(_WORDS(None), cell)
         with cgutils.for_range(code, self.d) as word:
             for (x, w), cell in zip(self._pairs(vectors, word.index), sums, strict=True):
-                code.store(_plus_products(code, code.load(cell), w, x), cell)
+                code.store(plus_products(code, code.load(cell), w, x), cell)
         places = [code.gep(row, [at]) for row in self.results for at in vectors]
         for terms, cell, place in zip(self._pairs(vectors, self.d), sums, places, strict=True):
             products = code.load(cell)

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from mpisub.kernels.jit import inlined, kernel
-from mpisub.kernels.simd.bytes import LARGEST, _plus_products
+from mpisub.kernels.simd.bytes import LARGEST, plus_products
 from mpisub.kernels.simd.fused import emit_fma
 from mpisub.kernels.simd.horizontal import highest
 from mpisub.kernels.simd.lanes import LANES, fma, load, maximum, splat, store, total
@@ -108,7 +108,7 @@ class _RoundedTile(Tile):
             code.store(code.bitcast(start, _WORDS), cell)
         with cgutils.for_range(code, count) as word:
             for (x, w), cell in zip(self._pairs(vectors, word.index), sums, strict=True):
-                code.store(_plus_products(code, code.load(cell), x, w), cell)
+                code.store(plus_products(code, code.load(cell), x, w), cell)
         places = [code.gep(row, [at]) for row in self.results for at in vectors]
         trailers = self._pairs(vectors, scales), self._pairs(vectors, self.d)
         sixteen = _WORDS([16] * LANES)

@@ -43,7 +43,7 @@ def test_every_bit_is_the_same_on_any_ranks():
 
 def test_rows_that_are_rounded_to_bytes_give_the_same_on_any_ranks_and_threads():
     np.save("wide.npy", np.random.default_rng(0).normal(size=(5000, 130)).astype(np.float32))
-    select = ["select", "wide.npy", "-k", "10%", "--capacity", 2000]
+    select = ["select", "wide.npy", "-k", "10%", "--algorithm", "local", "--capacity", 2000]
     assert outcome(3, *select, "--threads", 1) == outcome(None, *select, "--threads", 2)
 
 
