@@ -112,6 +112,7 @@ FITTING = [
     Case("k-center", 2_000_000, 5, 300),
     Case("k-center", 1_500_000, 4, 10_000, ranks=3),
     Case("k-center", 2_000_000, 2, 30_000, ranks=8),
+    Case("k-center", 400_000, 8, 40_000),
     Case("k-center", 250_000, 12, 20_000),
     Case("k-center", 60_000, 384, 4000),
     Case("k-center", 100_000, 64, 4000, clustered=False),

@@ -4,9 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpisub.kernels.jit import allocating, kernel
+from mpisub.kernels.jit import kernel
 from mpisub.kernels.simd.lanes import LANES, load, store
+from mpisub.kernels.simd.stack import on_stack
 from mpisub.kernels.similarity.point_sums import Weights, row_sum
+
+_some_items = on_stack(np.int64, 1536)
 
 
 class StoredSimilarity(NamedTuple):
@@ -39,14 +42,14 @@ class StoredSimilarity(NamedTuple):
         return self.source.pair(one, other)
 
 
-@allocating
+@kernel
 def _remember(stored: StoredSimilarity, items: np.ndarray) -> None:
-    missing = np.empty(len(items), np.int64)
-    count = 0
-    for item in items:
-        if not stored.known[item]:
-            stored.known[item] = True
-            missing[count] = item
+    missing, count = _some_items(), 0
+    for j in range(len(items)):
+        if not stored.known[items[j]]:
+            stored.known[items[j]] = True
+            missing[count] = items[j]
             count += 1
-    if count:
-        stored.source.write(missing[:count], missing[:count], stored.benefits)
+        if count == len(missing) or (count and j == len(items) - 1):
+            stored.source.write(missing[:count], missing[:count], stored.benefits)
+            count = 0

@@ -6,6 +6,7 @@ For any multipliers λ and any k rows S, the sum of the rows' costs to S is at l
 
 so the k largest ρ give a bound. Each machine raises the multipliers of its own rows. It keeps each
 below the cost to any row that it has not listed, whether that is its own or another machine's.
+So the bound is looser on data that needs several machines.
 """
 
 import math
