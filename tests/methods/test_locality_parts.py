@@ -166,13 +166,13 @@ def test_a_row_goes_to_its_first_picked_ancestor_or_else_to_its_parts_best_row()
         (60_000, 2**16, 0, np.inf, range(1, 8)),
         (10**6, 2**16, 0, np.inf, range(1, 4)),
         (10**6, 2**16, 3, 0.0, range(4, 5)),
-        (10**6, 2**16, 3, 0.005, range(4, 7)),
+        (10**6, 2**16, 3, 0.003, range(4, 8)),
         (10**6, 2**16, 5, 0.5, range(6, 8)),
         (10**6, 2**16, 7, 0.5, range(0)),
         (10**6, 1000, 3, 0.5, range(4, 5)),
     ],
 )
-def test_a_round_has_more_regroupings_the_more_the_last_gained(count, capacity, done, fall, turns):
+def test_a_round_has_one_regrouping_after_one_that_gained_little(count, capacity, done, fall, turns):
     assert Regroupings.of(0).next_round(count, capacity, done, fall) == turns
 
 

@@ -41,6 +41,6 @@ class Regroupings(NamedTuple):
             turns = self.most
         elif not done:
             turns = min(turns, 3)
-        elif fall < turns * self.least_fall:
-            turns = max(1, math.ceil(fall / self.least_fall))
+        elif self.is_last(fall):
+            turns = 1  # for the rows along the machines' old borders
         return range(done + 1, min(done + turns, self.most) + 1)
