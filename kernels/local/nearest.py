@@ -17,6 +17,8 @@ from mpisub.kernels.simd.horizontal import at_least, highest
 from mpisub.kernels.simd.lanes import LANES, four, load, minimum, splat, store
 from mpisub.kernels.simd.tile import HEIGHT, PANEL, six, tile_values
 
+AT_HOME, AWAY = range(2)
+
 
 class Balls(NamedTuple):
     """Lengths are in the units of the float32 items, apart from those of ``picks``."""
@@ -123,25 +125,38 @@ def _lower(balls: Balls, searchers: Searchers, j: int, panel: int, slack: float)
         bound = reach[point] * reach[point] + slack
 
 
+@inlined
+def _find_homes(balls: Balls, each: np.ndarray, searchers: Searchers) -> None:
+    panels, to_centres, home = searchers.panels, searchers.to_centres, searchers.home
+    pitch, lowest = len(panels) * PANEL, searchers.squares
+    for panel in range(len(panels)):
+        panel_distances(balls.centres, each, panels, panel, to_centres[panel * PANEL :], pitch)
+    for point in range(len(home)):
+        home[point], lowest[point] = 0, np.inf
+    for ball in range(len(each)):
+        line = to_centres[ball * pitch :]
+        for point in range(len(home)):
+            home[point] = ball if line[point] < lowest[point] else home[point]
+            lowest[point] = line[point] if line[point] < lowest[point] else lowest[point]
+
+
 @kernel
 def search(
-    balls: Balls, each: np.ndarray, searchers: Searchers, rounded: InBytes, at_home: bool
+    balls: Balls, each: np.ndarray, searchers: Searchers, rounded: InBytes, first: int, last: int
 ) -> int:
     """Lower the points' squared distances and set their labels. Count the pairs compared.
 
-    The points look into their nearest balls if ``at_home``, which must come first, and else into
-    the others. ``each`` has the numbers of all balls.
+    It takes the turns from ``first`` to ``last``: `AT_HOME`, the points look into their nearest
+    balls, and then `AWAY` into the others. ``each`` has the numbers of all balls.
     """
     items, to_centres, visitors = searchers.items, searchers.to_centres, searchers.visitors
     (count, d), pitch, pairs = searchers.points.shape, len(searchers.panels) * PANEL, 0
     slip = (3 * d + 32) * 2.0**-24  # bounds a float32 distance's error, per unit of squared norms
-    if at_home:
+    if first == AT_HOME:
+        _find_homes(balls, each, searchers)
         pairs += count * len(each)
-        for panel in range(len(searchers.panels)):
-            panel_distances(
-                balls.centres, each, searchers.panels, panel, to_centres[panel * PANEL :], pitch
-            )
-    for ball in range(len(each)):
+    for visit in range(first * len(each), (last + 1) * len(each)):
+        ball, at_home = visit % len(each), visit < len(each)
         visiting, slack = 0, slip * balls.norms[ball] + 1e-30
         for point in range(count):
             farthest = searchers.reach[point] + balls.radii[ball]

@@ -7,8 +7,7 @@ import pickle
 import numpy as np
 
 from mpisub import files
-from mpisub.kernels.local.kmeans import nearest_centres
-from mpisub.kernels.local.nearest import Balls, InBytes, Searchers, search
+from mpisub.kernels.local.nearest import AT_HOME, AWAY, Balls, InBytes, Searchers, search
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.neighbours.cut import Fit, cut
@@ -68,22 +67,23 @@ class BallIndex:
     def lower(self, points: np.ndarray, least: np.ndarray, labels: np.ndarray) -> int:
         """Update the points' ``least`` squared distances and ``labels``. Count the pairs tried."""
         pairs, step = 0, min(_MOST_POINTS, _MOST_VALUES // points.shape[1] + 1)
-        each = np.arange(len(self._balls.centres))
+        balls, each = self._balls, np.arange(len(self._balls.centres))
+        last_in_floats = AT_HOME if _LEAST_IN_BYTES <= points.shape[1] <= MOST_IN_BYTES else AWAY
         for start in range(0, len(points), step):
             some = slice(start, start + step)
             searchers = self._searchers(points[some], least[some], labels[some])
-            pairs += search(self._balls, each, searchers, _NO_BYTES, True)
-            pairs += search(self._balls, each, searchers, self._in_bytes(searchers), False)
+            pairs += search(balls, each, searchers, _NO_BYTES, AT_HOME, last_in_floats)
+            if last_in_floats == AT_HOME:
+                pairs += search(balls, each, searchers, self._in_bytes(searchers), AWAY, AWAY)
         return pairs
 
     def _searchers(self, points: np.ndarray, least: np.ndarray, labels: np.ndarray) -> Searchers:
         centres, count, items = self._balls.centres, len(points), self._frame.items(points)
-        panels, home = panels_of(items), np.empty(count, np.int64)
-        nearest_centres(centres, panels, home)
+        panels = panels_of(items)
         return Searchers(
             np.array(points, np.float64), items, panels, least, labels,
             reach=np.sqrt(least) * self._frame.scale,
-            home=home,
+            home=np.empty(count, np.int64),
             to_centres=np.empty(len(centres) * len(panels) * PANEL, np.float32),
             visitors=np.empty(count, np.int64),
             squares=np.empty(count * PANEL, np.float32),
@@ -92,8 +92,6 @@ class BallIndex:
     def _in_bytes(self, searchers: Searchers) -> InBytes:
         """If the points must visit so many picks that it pays, and bytes can tell those apart."""
         balls, (count, d) = self._balls, searchers.points.shape
-        if not _LEAST_IN_BYTES <= d <= MOST_IN_BYTES:
-            return _NO_BYTES
         to_centres = searchers.to_centres.reshape(len(balls.radii), -1)[:, :count]
         visits = np.count_nonzero(np.sqrt(to_centres) <= searchers.reach + balls.radii[:, None])
         if visits < _LEAST_VISITS * len(balls.radii):
