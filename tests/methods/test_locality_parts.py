@@ -172,9 +172,7 @@ def test_a_row_goes_to_its_first_picked_ancestor_or_else_to_its_parts_best_row()
         (10**6, 1000, 3, 0.5, range(4, 5)),
     ],
 )
-def test_a_round_is_short_after_one_that_gained_little(
-    count, capacity, done, fall, turns
-):
+def test_a_round_is_short_after_one_that_gained_little(count, capacity, done, fall, turns):
     assert Regroupings.of(0).next_round(count, capacity, done, fall) == turns
 
 
