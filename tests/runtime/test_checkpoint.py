@@ -133,11 +133,15 @@ def test_a_job_killed_again_and_again_ends_with_the_unbroken_runs_rows(tmp_path,
     unbroken = mpirun(None, "-m", "mpisub", *select).stdout
     log, dice = Path("solved.log"), random.Random(0)
     log.touch()
+
+    def has_saved():  # on a busy machine, every kill might come before the first save
+        return Path("saved", "journal").stat().st_size > 0
+
     for _ in range(int(os.environ.get("MPISUB_TEST_KILLS", 4))):
         logged = log.stat().st_size
         process = start(dice.choice([None, 2, 3]), SLOW, *select, "--checkpoint", "saved")
         deadline = time.monotonic() + 200
-        while log.stat().st_size == logged and process.poll() is None:
+        while process.poll() is None and not (log.stat().st_size > logged and has_saved()):
             assert time.monotonic() < deadline
             time.sleep(0.01)
         time.sleep(dice.uniform(0, 0.6))
