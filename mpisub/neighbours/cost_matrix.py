@@ -19,6 +19,13 @@ def in_whole_panels(count: int) -> int:
     return -(-count // PANEL) * PANEL
 
 
+def per_row(values: np.ndarray, rest: float = 0.0) -> np.ndarray:
+    """As the kernels take them: float32 in whole panels, filled up with ``rest``."""
+    vector = aligned(in_whole_panels(len(values)))
+    vector[: len(values)], vector[len(values) :] = values, rest
+    return vector
+
+
 def cost_matrix(
     points: np.ndarray,
     frame: Frame,

@@ -8,8 +8,7 @@ from mpisub import optimizers
 from mpisub.kernels.local import costs as curves
 from mpisub.kernels.local.cost_oracle import CostOracle, medoid
 from mpisub.kernels.local.fasterpam import MOST_ROWS, sweep
-from mpisub.kernels.simd.arrays import aligned
-from mpisub.neighbours.cost_matrix import cost_matrix, in_whole_panels
+from mpisub.neighbours.cost_matrix import cost_matrix, per_row
 from mpisub.neighbours.frame import Frame
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 
@@ -50,13 +49,8 @@ class Part:
         }[dissimilarity.name]
         self._costs = cost_matrix(points, frame, frame.items(points), curve, factor, rounded)
         heaviest = 1.0 if weights is None else float(weights.max()) or 1.0
-        self._weights = self._padded(1.0 if weights is None else weights / heaviest)
+        self._weights = per_row(np.ones(len(points)) if weights is None else weights / heaviest)
         self._unit = unit * heaviest  # what a weight of 1 times a cost of 1 stands for
-
-    def _padded(self, values: np.ndarray | float) -> np.ndarray:
-        vector = aligned(in_whole_panels(len(self._costs)))
-        vector[: len(self._costs)] = values
-        return vector
 
     def _in_units(self, bonuses: np.ndarray | None) -> np.ndarray:
         if bonuses is None:
@@ -82,7 +76,7 @@ class Part:
             eligible[medoid(self._costs, self._weights, bonuses)] = False
         first = np.flatnonzero(~eligible).astype(np.int32)
         to_first = self._costs[first, :count]
-        least, parents = self._padded(to_first.min(axis=0)), first[to_first.argmin(axis=0)]
+        least, parents = per_row(to_first.min(axis=0)), first[to_first.argmin(axis=0)]
         parents[first] = first
         oracle = CostOracle(self._costs, self._weights, bonuses, least, parents)
         order = optimizers.solve(oracle, [0, count], count - len(first), eligible=eligible)

@@ -10,7 +10,7 @@ from mpisub.kernels.local.costs import ROOT
 from mpisub.kernels.matching.herding import herd, swap, weighted_sum
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.methods.matching.cells import Cells
-from mpisub.neighbours.cost_matrix import cost_matrix, in_whole_panels
+from mpisub.neighbours.cost_matrix import cost_matrix, per_row
 from mpisub.neighbours.frame import Frame
 
 SWEEPS = 6  # of swaps, at most
@@ -52,11 +52,6 @@ class HerdingPart:
         weighted_sum(self._distances, weights, sums)
         return sums
 
-    def _padded(self, values: np.ndarray, rest: float = 0.0) -> np.ndarray:
-        vector = aligned(in_whole_panels(len(values)))
-        vector[: len(values)], vector[len(values) :] = values, rest
-        return vector
-
     def to_errors(self, cells: Cells, errors: Errors, own: int) -> np.ndarray:
         """Each row's summed distance to the other cells' errors, up to a constant.
 
@@ -82,10 +77,10 @@ class HerdingPart:
             bonuses = bonuses - np.sort(bonuses[free])[-count]
         whole = (self._to_target - pull - bonuses * self._frame.scale).clip(-_LARGEST, _LARGEST)
         step = whole / (count + fixed.sum())
-        gains = self._padded(self._summed(fixed.astype(np.float64)) - step * fixed.sum())
-        barred = self._padded(np.where(free, 0, -np.inf), -np.inf)
+        gains = per_row(self._summed(fixed.astype(np.float64)) - step * fixed.sum())
+        barred = per_row(np.where(free, 0, -np.inf), -np.inf)
         picks, work = np.empty(count, np.int64), aligned(len(gains))
-        herd(self._distances, self._padded(step), gains, barred, work, picks)
+        herd(self._distances, per_row(step), gains, barred, work, picks)
         for _ in range(SWEEPS):
             if not swap(self._distances, gains, barred, work, picks):
                 break
