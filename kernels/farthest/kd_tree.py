@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpisub.kernels.farthest.lanes import lower_lanes
+from mpisub.kernels.farthest.lanes import AXES, lower_lanes, square_to_box
 from mpisub.kernels.jit import allocating, inlined, kernel
 from mpisub.kernels.simd.lanes import LANES
 
@@ -32,7 +32,7 @@ class KdTree(NamedTuple):
     """Within a leaf, the rows keep their order. A node comes before its children."""
 
     nodes: np.ndarray  # _NODE
-    boxes: np.ndarray  # float64[nodes, 2, d]: the lowest and the highest corner
+    boxes: np.ndarray  # float64[nodes, 2, d, padded with zeros]: the lowest and the highest corner
     rows: np.ndarray  # int64: the row at each place
     coordinates: np.ndarray  # float64[d, places + LANES]
     least: np.ndarray  # float64[the same]: the squared distance to the nearest pick; -1 for a pick
@@ -43,7 +43,8 @@ def kd_tree(points: np.ndarray, least: np.ndarray) -> KdTree:
     nodes, rows = np.empty(2 * _SMALLEST_SHARE * count // LEAF + 1, _NODE), np.arange(count)
     nodes = nodes[: _cut(points, nodes, rows)]
     padded = np.append(least.take(rows), np.full(LANES, -1.0))
-    tree = KdTree(nodes, np.empty((len(nodes), 2, d)), rows, np.zeros((d, len(padded))), padded)
+    boxes = np.zeros((len(nodes), 2, -(-d // AXES) * AXES))
+    tree = KdTree(nodes, boxes, rows, np.zeros((d, len(padded))), padded)
     _fill(tree, points)
     return tree
 
@@ -71,11 +72,17 @@ def _median_of_widest(points: np.ndarray, rows: np.ndarray, pilot: np.ndarray) -
 
 @allocating
 def _cut(points: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> int:
-    """Order the ``rows``, and return the number of nodes."""
+    """Order the ``rows``, and return the number of nodes.
+
+    It goes depth first, so that a small node's rows stay in the cache while it is cut.
+    """
     spare, pilot = np.empty(len(rows), np.int64), np.empty(_PILOT)
-    nodes[0].start, nodes[0].end, count, at = 0, len(rows), 1, 0
-    while at < count:
-        node, at = nodes[at], at + 1
+    waiting = np.empty(_DEEPEST, np.int64)
+    nodes[0].start, nodes[0].end, count = 0, len(rows), 1
+    waiting[0], uncut = 0, 1
+    while uncut:
+        uncut -= 1
+        node = nodes[waiting[uncut]]
         own, node.left = rows[node.start : node.end], 0
         if len(own) <= LEAF:
             continue
@@ -89,9 +96,11 @@ def _cut(points: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> int:
         if _SMALLEST_SHARE * min(below, len(own) - below) < len(own):  # cut by row number
             _merge(own, below, spare)
             below = len(own) // 2
-        node.left, left, right, count = count, nodes[count], nodes[count + 1], count + 2
+        node.left, left, right = count, nodes[count], nodes[count + 1]
         left.start, right.end = node.start, node.end
         left.end = right.start = node.start + below
+        waiting[uncut], waiting[uncut + 1] = count + 1, count
+        count, uncut = count + 2, uncut + 2
     return count
 
 
@@ -143,37 +152,25 @@ def _find_farthest(tree: Any, node: Any) -> None:
 
 
 @inlined
-def _lower_leaf(tree: Any, node: Any, pick: np.ndarray) -> None:
-    """It runs on into the next leaf, whose rows change only if the pick reaches that one too."""
+def _lower_leaf(tree: Any, node: Any, picks: np.ndarray, which: Any) -> None:
+    """It runs on into the next leaf, whose rows change only if a pick reaches that one too."""
     for first in range(node.start, node.end, LANES):
-        lower_lanes(tree.least, tree.coordinates, first, pick)
-
-
-@inlined
-def _square_to_box(tree: Any, node: int, pick: np.ndarray) -> float:
-    """Rounding cannot make this exceed the squared distance to a row in the box."""
-    square = 0.0
-    for axis in range(len(pick)):
-        low, high, value = tree.boxes[node, 0, axis], tree.boxes[node, 1, axis], pick[axis]
-        nearest = value if value > low else low
-        nearest = nearest if nearest < high else high
-        square += (nearest - value) * (nearest - value)
-    return square
+        lower_lanes(tree.least, tree.coordinates, first, picks, which)
 
 
 @inlined
 def _lower(tree: Any, pick: np.ndarray, place: int, reached: np.ndarray) -> int:
-    """By a pick that has this place in the tree. Return the distances computed."""
+    """By ``pick[0]``, which has this place in the tree. Return the distances computed."""
     nodes, pairs = tree.nodes, 0
     reached[0], at, end = 0, 0, 1
     while at < end:
         node, at = nodes[reached[at]], at + 1
         if not node.left:
-            _lower_leaf(tree, node, pick)
+            _lower_leaf(tree, node, pick, (0,))
             pairs += node.end - node.start
             continue
         for child in range(node.left, node.left + 2):
-            square = _square_to_box(tree, child, pick)
+            square = square_to_box(tree.boxes, child, pick, 0)
             reached[end] = child
             end += (square < nodes[child].square) | (nodes[child].farthest == place)
     for at in range(end - 1, -1, -1):
@@ -183,12 +180,16 @@ def _lower(tree: Any, pick: np.ndarray, place: int, reached: np.ndarray) -> int:
     return pairs
 
 
-@allocating
 def lower_tree(tree: KdTree, picks: np.ndarray) -> int:
-    """By picks that were made elsewhere. Return the number of distances computed.
+    """By picks that were made elsewhere. Return the number of distances computed."""
+    padded = np.zeros((len(picks), tree.boxes.shape[2]))
+    padded[:, : picks.shape[1]] = picks
+    return _lower_together(tree, padded)
 
-    They go down the tree together, so that a leaf is brought into the cache once for all of them.
-    """
+
+@allocating
+def _lower_together(tree: KdTree, picks: np.ndarray) -> int:
+    """The picks go down the tree together, so that a leaf comes into the cache once for all."""
     nodes, pairs = tree.nodes, 0
     reaching = np.empty((_DEEPEST, len(picks)), np.int32)  # the picks at each depth of the path
     counts = np.empty(_DEEPEST, np.int64)
@@ -199,18 +200,21 @@ def lower_tree(tree: KdTree, picks: np.ndarray) -> int:
     while left:
         left -= 1
         at, depth, count = waiting[left], depths[left], 0
-        node = nodes[at]
+        node, reached = nodes[at], reaching[depth]
+        square = node.square
         for pick in reaching[depth - 1, : counts[depth - 1]]:
-            reaching[depth, np.uint64(count)] = pick
-            count += _square_to_box(tree, at, picks[np.uint64(pick)]) < node.square
+            reached[np.uint64(count)] = pick
+            count += square_to_box(tree.boxes, at, picks, pick) < square
         counts[depth] = count
         if count and node.left:
             waiting[left], waiting[left + 1] = node.left + 1, node.left
             depths[left] = depths[left + 1] = depth + 1
             left += 2
         elif count:
-            for pick in reaching[depth, :count]:
-                _lower_leaf(tree, node, picks[pick])
+            last = count - 1
+            for j in range(0, count, 3):  # three picks share each load of the rows
+                three = reached[j], reached[min(j + 1, last)], reached[min(j + 2, last)]
+                _lower_leaf(tree, node, picks, three)
             pairs += count * (node.end - node.start)
     for at in range(len(nodes) - 1, -1, -1):
         if tree.least[nodes[at].farthest] != nodes[at].square:
@@ -224,13 +228,13 @@ def traverse(tree: KdTree, floor: float, rows: np.ndarray, gains: np.ndarray) ->
     first that is below ``floor``. Return their number, and that of the distances computed."""
     nodes, pairs = tree.nodes, 0
     reached = np.empty(len(nodes), np.int64)
-    pick = np.empty(len(tree.coordinates))
+    pick = np.zeros((1, tree.boxes.shape[2]))
     for count in range(len(rows)):
         place = nodes[0].farthest
         rows[count], gains[count], tree.least[place] = tree.rows[place], nodes[0].square, -1.0
         if gains[count] < floor:
             return count + 1, pairs
-        for axis in range(len(pick)):
-            pick[axis] = tree.coordinates[axis, place]
+        for axis in range(len(tree.coordinates)):
+            pick[0, axis] = tree.coordinates[axis, place]
         pairs += _lower(tree, pick, place, reached)
     return len(rows), pairs

@@ -64,7 +64,7 @@ class _TreeBounds(_Bounds):
         self._places[self._tree.rows] = np.arange(len(self._places))
 
     def take(self, picks: np.ndarray, own: np.ndarray) -> None:
-        self._calls += lower_tree(self._tree, picks.astype(np.float64))
+        self._calls += lower_tree(self._tree, picks)
         self._tree.least[self._places[own]] = -1
 
     def of(self, rows: np.ndarray | slice) -> np.ndarray:
