@@ -32,6 +32,11 @@ def processor() -> tuple[str, str]:
     )
 
 
+def supports(feature: str) -> bool:
+    """Whether the processor that Numba compiles for has this feature, as LLVM names it."""
+    return f"+{feature}" in processor()[1].split(",")
+
+
 @cache
 def target_name() -> str:
     """Processes may share machine code only if this is the same."""

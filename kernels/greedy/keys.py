@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mpisub.kernels.jit import inlined
+from mpisub.kernels.simd.emit import call
 from mpisub.kernels.simd.horizontal import spread
 
 UNKNOWN = 2**63 - 1  # never evaluated: above every gain
@@ -40,10 +41,8 @@ def largest(_: Any, keys: Any, span: Any) -> Any:
     """The largest of ``keys[span * FANOUT:][:FANOUT]``."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        reduce = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_WORD, [_KEYS]), f"llvm.vector.reduce.smax.v{FANOUT}i64"
-        )
-        return builder.call(reduce, [_load_span(context, builder, signature, arguments)])
+        keys = _load_span(context, builder, signature, arguments)
+        return call(builder, f"llvm.vector.reduce.smax.v{FANOUT}i64", _WORD, keys)
 
     return types.int64(keys, types.int64), build
 
@@ -62,7 +61,7 @@ def reaching(_: Any, keys: Any, span: Any, threshold: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
-    """The number of the lowest set bit; FANOUT if there is none."""
+    """The number of the lowest set bit; 64 if there is none."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.false_bit)

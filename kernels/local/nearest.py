@@ -13,9 +13,9 @@ from mpisub.kernels.greedy.keys import lowest_bit
 from mpisub.kernels.jit import inlined, kernel
 from mpisub.kernels.local.distances import panel_distances, squared_distance
 from mpisub.kernels.simd.bytes import byte_tile
-from mpisub.kernels.simd.horizontal import at_least, highest
-from mpisub.kernels.simd.lanes import LANES, four, load, minimum, splat, store
-from mpisub.kernels.simd.tile import HEIGHT, PANEL, six, tile_values
+from mpisub.kernels.simd.horizontal import highest
+from mpisub.kernels.simd.lanes import LANES, four, minimum, splat, store
+from mpisub.kernels.simd.tile import HEIGHT, PANEL, panel_at_most, six, tile_values
 
 AT_HOME, AWAY = range(2)
 
@@ -59,14 +59,6 @@ class InBytes(NamedTuple):
 
 
 @inlined
-def _lanes_under(squares: np.ndarray, at: int, bound: float) -> int:
-    lanes = 0
-    for lane in range(0, PANEL, LANES):
-        lanes |= at_least(splat(0.0) - load(squares, at + lane), np.float32(-bound)) << lane
-    return lanes
-
-
-@inlined
 def _by_bytes(
     balls: Balls, searchers: Searchers, rounded: InBytes, visiting: int, panel: int
 ) -> None:
@@ -82,7 +74,7 @@ def _by_bytes(
             store(squares, j * PANEL + lane, splat(np.inf))
         point = searchers.visitors[j]
         steps = searchers.reach[point] / rounded.step + blur
-        lanes = _lanes_under(halves, j % HEIGHT * PANEL, steps * steps / 2)
+        lanes = panel_at_most(halves, j % HEIGHT * PANEL, steps * steps / 2)
         while lanes:
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
@@ -105,7 +97,7 @@ def _lower(balls: Balls, searchers: Searchers, j: int, panel: int, slack: float)
     bound, done = -highest(splat(0.0) - lowest), 0
     # The nearest in float32 goes first, since it is likely to rule out the rest.
     while bound <= reach[point] * reach[point] + slack:
-        lanes = _lanes_under(searchers.squares, j * PANEL, bound) & ~done
+        lanes = panel_at_most(searchers.squares, j * PANEL, bound) & ~done
         if not lanes:
             break
         done |= lanes

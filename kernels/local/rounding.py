@@ -3,9 +3,8 @@
 import numpy as np
 
 from mpisub.kernels.jit import kernel
-from mpisub.kernels.simd.bytes import LARGEST
+from mpisub.kernels.simd.bytes import LARGEST, longest_row
 
-_LONGEST = 181.0  # row: half the squared distance between two such is under 2¹⁶
 _LEAST_STEP = 1e-10  # so that its square is a normal float32
 
 
@@ -24,15 +23,18 @@ def round_rows(
         longest = max(longest, -2.0 * items[item, d])
         for at in range(d):  # floats compare as their bits do, and those are vectorized
             largest = np.int32(max(largest, np.int32(bits[item, at] & 0x7FFFFFFF)))
-    by_length = np.sqrt(longest) / (_LONGEST - np.sqrt(d) / 2)  # rounding may lengthen a row
-    step = max(by_length, np.int32(largest).view(np.float32) / LARGEST, _LEAST_STEP)
+    by_length = np.sqrt(longest) / longest_row(d)
+    by_coordinate = np.int32(largest).view(np.float32) / LARGEST
+    step = max(by_length, by_coordinate, _LEAST_STEP)
     scale = np.float32(1 / step)
     for item in range(count):
         total = squares = np.int32(0)
         for at in range(d):
             whole = np.int32(np.rint(items[item, at] * scale))
-            coordinates[0, item, at], coordinates[1, item, at] = whole, whole + LARGEST
-            total, squares = np.int32(total + whole), np.int32(squares + whole * whole)
-        words[0, item, -1] = (squares + 1) // 2 + LARGEST * total
+            coordinates[0, item, at] = whole
+            coordinates[1, item, at] = whole + LARGEST  # unsigned
+            total = np.int32(total + whole)
+            squares = np.int32(squares + whole * whole)
+        words[0, item, -1] = (squares + 1) // 2 + LARGEST * total  # undoes the points' shift
         words[1, item, -1] = (squares + 1) // 2
     return float(step)

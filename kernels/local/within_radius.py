@@ -1,6 +1,6 @@
 """For each row, the first of some others that lies within a radius.
 
-Products of a few 16-bit coordinates rule out nearly all pairs: one whose value in `whole_tile` is
+Products of a few 16-bit coordinates rule out nearly all pairs: one whose value in `int16_tile` is
 negative lies beyond the radius. The other pairs are measured in float64, on all coordinates.
 """
 
@@ -11,8 +11,9 @@ import numpy as np
 from mpisub.kernels.greedy.keys import lowest_bit
 from mpisub.kernels.jit import allocating, inlined, kernel
 from mpisub.kernels.simd.horizontal import at_least
-from mpisub.kernels.simd.lanes import LANES, four, load, maximum, splat
-from mpisub.kernels.simd.tile import HEIGHT, PANEL, six, tile_values, whole_tile
+from mpisub.kernels.simd.int16 import int16_tile
+from mpisub.kernels.simd.lanes import four, maximum, splat
+from mpisub.kernels.simd.tile import HEIGHT, PANEL, panel_at_least, six, tile_values
 
 RUN = 16 * HEIGHT  # rows that meet a panel while it is in the fastest cache
 
@@ -25,10 +26,10 @@ class Radius(NamedTuple):
 class Lookers(NamedTuple):
     """Rows that look for an earlier one. Each has a turn, which says how early it is."""
 
-    items: np.ndarray  # as `whole_tile` takes them
+    items: np.ndarray  # as `int16_tile` takes them
     coordinates: np.ndarray
     turns: np.ndarray  # of the first row that is known to be within the radius, or else its own
-    squares: np.ndarray  # the distance to that one
+    squares: np.ndarray  # the squared distance to that one
 
 
 class Targets(NamedTuple):
@@ -40,7 +41,7 @@ class Targets(NamedTuple):
 
 @inlined
 def _square(one: np.ndarray, other: np.ndarray, radius: Radius) -> float:
-    """It stops early once it is beyond the radius."""
+    """|scale · (one - other)|², or infinity as soon as it is seen to be beyond the radius."""
     scale, whole = radius.scale, len(one) // 4 * 4
     a = b = c = d = 0.0
     for at in range(0, whole, 4):
@@ -66,18 +67,11 @@ def _measure(
         lanes &= lanes - 1
         if lane < len(targets.turns) and targets.turns[lane] < lookers.turns[row]:
             other = targets.coordinates[targets.members[lane]]
-            square, measured = _square(lookers.coordinates[row], other, radius), measured + 1
+            square = _square(lookers.coordinates[row], other, radius)
+            measured += 1
             if square <= radius.square:
                 lookers.turns[row], lookers.squares[row] = targets.turns[lane], square
     return measured
-
-
-@inlined
-def _passing(values: np.ndarray, line: int) -> int:
-    lanes = 0
-    for lane in range(0, PANEL, LANES):
-        lanes |= at_least(load(values, line * PANEL + lane), np.float32(0)) << lane
-    return lanes
 
 
 @kernel
@@ -93,14 +87,14 @@ def look_among(
         stop = min((run + 1) * RUN, len(rows))
         for panel in range(windows[run, 0], windows[run, 1]):
             for at in range(run * RUN, stop, HEIGHT):
-                whole_tile(lookers.items, six(rows, at, stop), targets.panels, panel, values)
+                int16_tile(lookers.items, six(rows, at, stop), targets.panels, panel, values)
                 best = splat(-np.inf)
                 for line in range(HEIGHT):
                     a, b, c, d = four(values, line * PANEL)
                     best = maximum(best, maximum(maximum(a, b), maximum(c, d)))
                 if at_least(best, np.float32(0)):
                     for line in range(min(HEIGHT, stop - at)):
-                        lanes = _passing(values, line)
+                        lanes = panel_at_least(values, line * PANEL, 0.0)
                         if lanes:
                             row = rows[at + line]
                             measured += _measure(radius, lookers, row, targets, panel, lanes)
@@ -117,9 +111,9 @@ def keep_in_order(radius: Radius, lookers: Lookers, same: Targets) -> None:
         lines = min(HEIGHT, len(rows) - at)
         panels = (at + lines - 1) // PANEL + 1
         for panel in range(panels):
-            whole_tile(lookers.items, six(rows, at, len(rows)), same.panels, panel, values)
+            int16_tile(lookers.items, six(rows, at, len(rows)), same.panels, panel, values)
             for line in range(lines):
-                passed[line, panel] = _passing(values, line)
+                passed[line, panel] = panel_at_least(values, line * PANEL, 0.0)
         for lane in range(at, at + lines):
             for panel in range(panels):
                 lanes = passed[lane - at, panel] & kept[panel]

@@ -8,20 +8,19 @@ CHANCE    factor: weight · P(uncovered)   x · factor
 The right-hand forms do not cancel, so float32 is accurate however large t grows.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
 
 from mpisub.kernels.jit import inlined, kernel
-from mpisub.kernels.simd.lanes import LANES, fma, lanewise, load, splat, sqrt, store, total
+from mpisub.kernels.simd.elementary import log1p
+from mpisub.kernels.simd.lanes import LANES, fma, load, splat, sqrt, store, total
 from mpisub.kernels.simd.stack import on_stack
 
 SQRT, LOG, CHANCE = range(3)
 
 TINY = 1e-30  # keeps 0 / 0 and slow subnormal numbers out
 
-_WORDS = ir.VectorType(ir.IntType(32), LANES)
 _PIECE = 16 * LANES
 _piece = on_stack(np.float32, _PIECE)
 
@@ -45,7 +44,8 @@ class SeparableOracle(NamedTuple):
 
     @kernel
     def restart(self) -> None:
-        for item in self.picks[1 : 1 + (min(1, self.picks[0]) if self.dense else self.picks[0])]:
+        count = min(1, self.picks[0]) if self.dense else self.picks[0]  # one has every column
+        for item in self.picks[1 : 1 + count]:
             for at in range(self.bounds[item], self.bounds[item + 1]):
                 column = at - self.bounds[item] if self.dense else self.columns[at]
                 self.totals[column], self.factors[column] = 0, self.fresh[column]
@@ -126,37 +126,8 @@ def _gain(
             sums = sums + x / (sqrt(load(totals, at) + x) + load(factors, at))
     elif curve == LOG:
         for at in range(0, width, LANES):
-            sums = sums + _log1p(load(values, start + at) * load(factors, at))
+            sums = sums + log1p(load(values, start + at) * load(factors, at))
     else:
         for at in range(0, width, LANES):
             sums = fma(load(values, start + at), load(factors, at), sums)
     return total(sums)
-
-
-@inlined
-def _log1p(y: Any) -> Any:
-    """For y ≥ 0, write 1 + y = 2^e (1 + f) with 1 + f in [√½, √2); log(1 + f) = 2 atanh(s)."""
-    shifted = fma(y, splat(2**0.5), splat(2**0.5))
-    scale = _inverse_power(shifted)
-    f = fma(y, scale, scale - splat(1))  # exactly y where y is small
-    s = f / (f + splat(2))
-    z = s * s
-    series = fma(fma(fma(splat(0.2922), z, splat(2 / 5)), z, splat(2 / 3)), z, splat(2))
-    return fma(series, s, _exponent(shifted) * splat(np.log(2)))
-
-
-def _biased(builder: Any, value: Any) -> Any:
-    return builder.lshr(builder.bitcast(value, _WORDS), _WORDS([23] * LANES))
-
-
-def _emit_exponent(builder: Any, value: Any) -> Any:
-    return builder.sitofp(builder.sub(_biased(builder, value), _WORDS([127] * LANES)), value.type)
-
-
-def _emit_inverse_power(builder: Any, value: Any) -> Any:
-    negated = builder.sub(_WORDS([254] * LANES), _biased(builder, value))
-    return builder.bitcast(builder.shl(negated, _WORDS([23] * LANES)), value.type)
-
-
-_exponent = lanewise(1, _emit_exponent)  # e = ⌊log₂ x⌋
-_inverse_power = lanewise(1, _emit_inverse_power)  # 2^−e

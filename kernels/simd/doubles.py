@@ -7,7 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpisub.kernels.simd.horizontal import folded, load_first, spread
+from mpisub.kernels.simd.emit import folded
+from mpisub.kernels.simd.horizontal import load_first, spread
 from mpisub.kernels.simd.lanes import LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
 from mpisub.kernels.jit import inlined
-from mpisub.kernels.simd.lanes import LANES, fma, lanewise, maximum, splat
+from mpisub.kernels.simd.lanes import LANES, WORDS, fma, lanewise, maximum, splat
 
-_WORDS = ir.VectorType(ir.IntType(32), LANES)
-_MANTISSA_BITS = 23
+_MANTISSA_BITS = WORDS([23] * LANES)
 # Adding this rounds a small float32 to a whole n, and leaves n + 127 in the low bits.
 _ROUNDER = 1.5 * 2**23 + 127
 _LOG2_E = 1.4426950408889634
@@ -18,11 +16,27 @@ _ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
 
 
 def _emit_power_of_two(builder: Any, rounded: Any) -> Any:
-    shifted = builder.shl(builder.bitcast(rounded, _WORDS), _WORDS([_MANTISSA_BITS] * LANES))
+    shifted = builder.shl(builder.bitcast(rounded, WORDS), _MANTISSA_BITS)
     return builder.bitcast(shifted, rounded.type)
 
 
+def _emit_biased_exponent(builder: Any, value: Any) -> Any:
+    return builder.lshr(builder.bitcast(value, WORDS), _MANTISSA_BITS)
+
+
+def _emit_exponent(builder: Any, value: Any) -> Any:
+    exponent = builder.sub(_emit_biased_exponent(builder, value), WORDS([127] * LANES))
+    return builder.sitofp(exponent, value.type)
+
+
+def _emit_inverse_power(builder: Any, value: Any) -> Any:
+    negated = builder.sub(WORDS([254] * LANES), _emit_biased_exponent(builder, value))
+    return builder.bitcast(builder.shl(negated, _MANTISSA_BITS), value.type)
+
+
 _power_of_two = lanewise(1, _emit_power_of_two)
+_exponent = lanewise(1, _emit_exponent)  # e = ⌊log₂ x⌋
+_inverse_power = lanewise(1, _emit_inverse_power)  # 2^−e
 
 
 @inlined
@@ -42,6 +56,23 @@ def exp2(x: Any) -> Any:
 def exp(x: Any) -> Any:
     """e^x for x < 88, to a relative 2e-7 · (1 + |x|). Exactly 1 at 0, and 0 below -88."""
     return exp2(x * splat(_LOG2_E))
+
+
+@inlined
+def log1p(y: Any) -> Any:
+    """ln(1 + y) for y ≥ 0.
+
+    Write 1 + y = 2^e (1 + f), with 1 + f in [√½, √2). Then ln(1 + f) = 2 atanh(f / (f + 2)).
+    """
+    shifted = fma(y, splat(2**0.5), splat(2**0.5))
+    scale = _inverse_power(shifted)
+    f = fma(y, scale, scale - splat(1))  # exactly y where y is small
+    s = f / (f + splat(2))
+    z = s * s
+    series = fma(splat(0.2922), z, splat(2 / 5))
+    series = fma(series, z, splat(2 / 3))
+    series = fma(series, z, splat(2))
+    return fma(series, s, _exponent(shifted) * splat(_LN_2))
 
 
 @inlined

@@ -3,8 +3,8 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
+from mpisub.kernels.simd.emit import call
 from mpisub.kernels.target import has_fma
 
 
@@ -12,8 +12,7 @@ def emit_fma(code: Any, a: Any, b: Any, c: Any) -> Any:
     """For three vectors of float32."""
     if not has_fma():  # LLVM would call the C library once for each lane
         return _emit_in_float64(code, a, b, c)
-    signature, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fma.v{a.type.count}f32"
-    return code.call(cgutils.get_or_insert_function(code.module, signature, name), [a, b, c])
+    return call(code, f"llvm.fma.v{a.type.count}f32", a.type, a, b, c)
 
 
 def _emit_in_float64(code: Any, a: Any, b: Any, c: Any) -> Any:

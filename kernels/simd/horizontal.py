@@ -1,19 +1,15 @@
-"""Operations across lanes: turning sixteen rows into columns, and finding the highest lane."""
+"""Operations across lanes: turning rows into columns, the highest lane, and masks of lanes."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpisub.kernels.simd.lanes import LANES
+from mpisub.kernels.simd.emit import call, folded, shuffled
+from mpisub.kernels.simd.lanes import FLOATS, LANES, WORDS
 
 _INT = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDICES = ir.VectorType(_INT, LANES)
-_MASK = ir.VectorType(ir.IntType(1), LANES)
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
@@ -23,26 +19,24 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
         upper = [lane + LANES - half if lane & half else lane for lane in range(LANES)]
         for top in (row for row in range(LANES) if not row & half):
             pair = rows[top], rows[top + half]
-            rows[top] = builder.shuffle_vector(*pair, _INDICES(upper))
-            rows[top + half] = builder.shuffle_vector(*pair, _INDICES([i + half for i in upper]))
+            rows[top] = shuffled(builder, *pair, upper)
+            rows[top + half] = shuffled(builder, *pair, [lane + half for lane in upper])
     return rows
 
 
 def spread(builder: Any, value: Any, width: int = LANES) -> Any:
     """Emit a vector with ``value`` in every lane."""
     first = builder.insert_element(ir.VectorType(value.type, width)(None), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, width)(None))
+    return shuffled(builder, first, first, [0] * width)
 
 
-def load_first(builder: Any, address: Any, count: Any, vector: Any = _VECTOR) -> Any:
+def load_first(builder: Any, address: Any, count: Any, vector: Any = FLOATS) -> Any:
     """Emit a load of up to ``count`` numbers, then zeros: no byte beyond them is touched."""
     counts = spread(builder, builder.trunc(count, _INT))
-    mask = builder.icmp_signed("<", _INDICES(list(range(LANES))), counts)
+    mask = builder.icmp_signed("<", WORDS([*range(LANES)]), counts)
     address = builder.bitcast(address, vector.as_pointer())  # LLVM 15's pointers have types
-    signature = ir.FunctionType(vector, [address.type, _INT, _MASK, vector])
     name = f"llvm.masked.load.v{LANES}{vector.element.intrinsic_name}.p0"
-    load = cgutils.get_or_insert_function(builder.module, signature, name)
-    return builder.call(load, [address, _INT(4), mask, vector(None)])
+    return call(builder, name, vector, address, _INT(4), mask, vector(None))
 
 
 @intrinsic
@@ -68,7 +62,7 @@ def gather(_: Any, table: Any, rows: Any, at: Any, column: Any, out: Any, pitch:
             loaded.append(load_first(builder, address, builder.sub(width, column)))
         for offset, lanes in enumerate(_transposed(builder, loaded)):
             address = builder.gep(out.data, [builder.mul(pitch, at.type(offset))])
-            builder.store(lanes, builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+            builder.store(lanes, builder.bitcast(address, FLOATS.as_pointer()), align=4)
 
     return types.none(table, rows, types.intp, types.intp, out, types.intp), build
 
@@ -87,31 +81,23 @@ def mirror(_: Any, matrix: Any, top: Any, left: Any) -> Any:
             vector = ir.VectorType(ir.FloatType(), width)
             return builder.bitcast(builder.gep(array.data, [at]), vector.as_pointer())
 
-        def picked(first: Any, second: Any, lanes: Iterable[int]) -> Any:
-            mask = [*lanes]
-            return builder.shuffle_vector(first, second, ir.VectorType(_INT, len(mask))(mask))
-
         def zipped(first: Any, second: Any, pattern: tuple[int, ...]) -> Any:
-            return picked(first, second, (at + j for at in range(0, LANES, 4) for j in pattern))
+            lanes = (at + j for at in range(0, LANES, 4) for j in pattern)
+            return shuffled(builder, first, second, lanes)
 
         # Each four lanes are turned by themselves, which is what processors shuffle fastest.
         rows = [builder.load(address(top, row, left, 4), align=4) for row in range(LANES)]
-        halves = [picked(rows[at], rows[at + 4], range(8)) for at in (0, 1, 2, 3, 8, 9, 10, 11)]
-        a, b, c, d = (picked(halves[at], halves[at + 4], range(LANES)) for at in range(4))
+        tops = 0, 1, 2, 3, 8, 9, 10, 11
+        halves = [shuffled(builder, rows[at], rows[at + 4], range(8)) for at in tops]
+        a, b, c, d = (
+            shuffled(builder, halves[at], halves[at + 4], range(LANES)) for at in range(4)
+        )
         for column, pairs in ((0, (0, 16, 1, 17)), (2, (2, 18, 3, 19))):
             upper, lower = zipped(a, b, pairs), zipped(c, d, pairs)
             for at, fours in enumerate(((0, 1, 16, 17), (2, 3, 18, 19)), column):
                 builder.store(zipped(upper, lower, fours), address(left, at, top, LANES), align=4)
 
     return types.none(matrix, types.intp, types.intp), build
-
-
-def folded(builder: Any, values: Any, join: Any) -> Any:
-    """Emit the number that is left when ``join`` has merged the lanes' halves again and again."""
-    for half in (8, 4, 2, 1):
-        masks = (ir.VectorType(_INT, half)(list(range(at, at + half))) for at in (0, half))
-        values = join(*[builder.shuffle_vector(values, values, mask) for mask in masks])
-    return builder.extract_element(values, _INT(0))
 
 
 @intrinsic
@@ -133,9 +119,8 @@ def at_least(_: Any, lanes: Any, threshold: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         thresholds = spread(builder, arguments[1])
-        mask = builder.bitcast(
-            builder.fcmp_ordered(">=", arguments[0], thresholds), ir.IntType(LANES)
-        )
+        reached = builder.fcmp_ordered(">=", arguments[0], thresholds)
+        mask = builder.bitcast(reached, ir.IntType(LANES))
         return builder.zext(mask, ir.IntType(64))
 
     return types.int64(lanes, types.float32), build

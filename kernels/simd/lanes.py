@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from mpisub.kernels.jit import CALLEE, inlined
+from mpisub.kernels.simd.emit import call, folded, shuffled
 from mpisub.kernels.simd.fused import emit_fma
 
 LANES = 16
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
+FLOATS = ir.VectorType(ir.FloatType(), LANES)
+WORDS = ir.VectorType(ir.IntType(32), LANES)
+HALF_WORDS = ir.VectorType(ir.IntType(16), 2 * LANES)
 
 
 class _LanesType(types.Type):
@@ -28,18 +29,18 @@ class _LanesType(types.Type):
         super().__init__("Lanes")
 
 
-lanes_type = _LanesType()
+_lanes_type = _LanesType()
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, FLOATS)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), FLOATS.as_pointer())
 
 
 def _is_floats(array: Any) -> bool:
@@ -51,7 +52,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return (lanes_type(array, types.intp), build) if _is_floats(array) else None
+    return (_lanes_type(array, types.intp), build) if _is_floats(array) else None
 
 
 @intrinsic
@@ -59,7 +60,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return (types.none(array, types.intp, lanes_type), build) if _is_floats(array) else None
+    return (types.none(array, types.intp, _lanes_type), build) if _is_floats(array) else None
 
 
 @intrinsic
@@ -67,10 +68,10 @@ def splat(_: Any, number: Any) -> Any:
     """One number in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
+        first = builder.insert_element(FLOATS(ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return shuffled(builder, first, first, [0] * LANES)
 
-    return lanes_type(types.float32), build
+    return _lanes_type(types.float32), build
 
 
 def lanewise(arity: int, emit: Any) -> Any:
@@ -79,26 +80,13 @@ def lanewise(arity: int, emit: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return emit(builder, *arguments)
 
-    typed = lanes_type(*[lanes_type] * arity), build
+    typed = _lanes_type(*[_lanes_type] * arity), build
     by_arity = (lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed)
     return intrinsic(by_arity[arity - 1])
 
 
-def llvm(name: str) -> Any:
-    """An emitter that calls one of LLVM's float intrinsics."""
-
-    def emit(builder: Any, *values: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
-        full_name = f"llvm.{name}.v{LANES}f32"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, signature, full_name), values
-        )
-
-    return emit
-
-
 fma = lanewise(3, emit_fma)  # a * b + c, rounded once
-sqrt = lanewise(1, llvm("sqrt"))
+sqrt = lanewise(1, lambda code, a: call(code, f"llvm.sqrt.v{LANES}f32", FLOATS, a))
 maximum = lanewise(2, lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b))
 minimum = lanewise(2, lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b))
 
@@ -108,7 +96,7 @@ def _define(symbol: Any, instruction: str) -> None:
 
     @overload(symbol, strict=False, jit_options=CALLEE | {"forceinline": True})
     def _(a: Any, b: Any) -> Any:
-        return (lambda a, b: function(a, b)) if a == b == lanes_type else None
+        return (lambda a, b: function(a, b)) if a == b == _lanes_type else None
 
 
 _define(operator.add, "fadd")
@@ -122,26 +110,20 @@ def total(_: Any, value: Any) -> Any:
     """The float64 sum of the lanes, added pairwise in a fixed order."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        width = LANES
-        sums = builder.fpext(arguments[0], ir.VectorType(ir.DoubleType(), width))
-        while width > 1:
-            width //= 2
-            mask = ir.VectorType(ir.IntType(32), width)
-            low, high = (mask(list(range(at, at + width))) for at in (0, width))
-            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in (low, high)))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+        doubles = builder.fpext(arguments[0], ir.VectorType(ir.DoubleType(), LANES))
+        return folded(builder, doubles, builder.fadd)
 
-    return types.float64(lanes_type), build
+    return types.float64(_lanes_type), build
 
 
 @intrinsic
 def any_positive(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        above = builder.fcmp_ordered(">", arguments[0], _VECTOR(None))
+        above = builder.fcmp_ordered(">", arguments[0], FLOATS(None))
         bits = ir.IntType(LANES)
         return builder.icmp_unsigned("!=", builder.bitcast(above, bits), bits(0))
 
-    return types.boolean(lanes_type), build
+    return types.boolean(_lanes_type), build
 
 
 @inlined

@@ -10,26 +10,21 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
 
-from mpisub.kernels.jit import inlined, kernel
-from mpisub.kernels.simd.bytes import LARGEST, plus_products
+from mpisub.kernels.jit import kernel
+from mpisub.kernels.simd.bytes import LARGEST, longest_row, plus_products
 from mpisub.kernels.simd.fused import emit_fma
 from mpisub.kernels.simd.horizontal import highest
-from mpisub.kernels.simd.lanes import LANES, fma, load, maximum, splat, store, total
-from mpisub.kernels.simd.tile import Tile, supports, tile_of
+from mpisub.kernels.simd.lanes import FLOATS, LANES, WORDS, fma, load, maximum, splat, store, total
+from mpisub.kernels.simd.tile import Tile, tile_of
+from mpisub.kernels.target import supports
 
 MOST_FEATURES = 4096  # with more, too many would round to 0
 
-_LONGEST = 181  # 181² < 2¹⁵
 _FURTHEST = 2.0**50  # features are clipped here, so that a squared length stays in float32's range
 _LEAST_STEP = 1e-15  # the product of two stays in float32's range
 _NO_FRACTION = 1.5 * 2**23  # in float32, a sum with this is rounded to a whole number
 _TRAILER = 3  # words after a row's bytes: what undoes an item's shift, the scale, and the term
-
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_WORDS = ir.VectorType(ir.IntType(32), LANES)
 
 
 def words(d: int) -> int:
@@ -39,13 +34,7 @@ def words(d: int) -> int:
 
 def squared_error(d: int) -> float:
     """The usual squared distance by which rounding moves a row of length 1."""
-    return d / 12 / _length(d) ** 2
-
-
-@inlined
-def _length(d: int) -> float:
-    """Of a row before the rounding, which adds at most ½ to each feature."""
-    return _LONGEST - math.sqrt(d) / 2
+    return d / 12 / longest_row(d) ** 2
 
 
 def rounded_rows(rows: np.ndarray, centre: np.ndarray, scale: float, as_items: bool) -> np.ndarray:
@@ -53,9 +42,8 @@ def rounded_rows(rows: np.ndarray, centre: np.ndarray, scale: float, as_items: b
     d = rows.shape[1]
     out = np.zeros((len(rows), words(d)), np.float32)
     line = np.zeros(-(-d // LANES) * LANES, np.float32)
-    views = out, out.view(np.int32), out.view(np.uint8)
     shift = LARGEST * as_items  # makes their bytes unsigned
-    _round(rows, centre, scale, shift, line, *views)
+    _round(rows, centre, scale, shift, line, out, out.view(np.int32), out.view(np.uint8))
     return out
 
 
@@ -67,10 +55,13 @@ def _round(
     shift: int,
     line: np.ndarray,
     floats: np.ndarray,
-    wholes: np.ndarray,
+    integers: np.ndarray,
     octets: np.ndarray,
 ) -> None:
-    """``line`` is room for one row, padded with zeros. The last three are views of one array."""
+    """Each x becomes q = rint(x / step), with the scale |x|² / x·q.
+
+    ``line`` is room for one row, padded with zeros. The last three are views of one array.
+    """
     d = rows.shape[1]
     for row in range(len(rows)):
         for at in range(d):
@@ -81,7 +72,7 @@ def _round(
             squares = fma(values, values, squares)
             peaks = maximum(peaks, maximum(values, splat(0) - values))
         square = total(squares)
-        step = max(math.sqrt(square) / _length(d), highest(peaks) / LARGEST, _LEAST_STEP)
+        step = max(math.sqrt(square) / longest_row(d), highest(peaks) / LARGEST, _LEAST_STEP)
         products = sums = splat(0)
         for at in range(0, len(line), LANES):
             values = load(line, at)
@@ -91,7 +82,7 @@ def _round(
             store(line, at, whole)
         for at in range(d):
             octets[row, at] = np.int32(line[at]) + shift
-        wholes[row, -3] = -LARGEST * np.int64(total(sums)) & 0xFFFF
+        integers[row, -3] = -LARGEST * np.int64(total(sums)) & 0xFFFF
         product = total(products)
         floats[row, -2] = square / product if product > 0 else 0.0
         floats[row, -1] = square / -2
@@ -100,24 +91,24 @@ def _round(
 class _RoundedTile(Tile):
     """The sums are taken modulo 2¹⁶, and then read as signed."""
 
-    def _sweep(self, vectors: list[Any], differences: bool) -> None:
-        code = self.code
-        count, scales = (code.sub(self.d, self.number(back)) for back in (2, 1))
-        sums = [cgutils.alloca_once(code, _WORDS) for _ in self.starts for _ in vectors]
-        for (_, start), cell in zip(self._pairs(vectors, count), sums, strict=True):
-            code.store(code.bitcast(start, _WORDS), cell)
-        with cgutils.for_range(code, count) as word:
-            for (x, w), cell in zip(self._pairs(vectors, word.index), sums, strict=True):
-                code.store(plus_products(code, code.load(cell), x, w), cell)
-        places = [code.gep(row, [at]) for row in self.results for at in vectors]
-        trailers = self._pairs(vectors, scales), self._pairs(vectors, self.d)
-        sixteen = _WORDS([16] * LANES)
-        for factors, terms, cell, place in zip(*trailers, sums, places, strict=True):
-            upper = code.shl(code.load(cell), sixteen)
-            if not supports("avx512vnni"):  # each half of a word has a sum of its own
-                upper = code.add(upper, code.load(cell))
-            product = code.sitofp(code.ashr(upper, sixteen), _FLOATS)
-            code.store(emit_fma(code, product, code.fmul(*factors), code.fadd(*terms)), place)
+    sum_type = WORDS
+    trailer = _TRAILER
+
+    def _start(self, *trailer: Any) -> Any:
+        _, unshift = trailer[0]
+        return self.code.bitcast(unshift, WORDS)
+
+    def _add(self, total: Any, x: Any, w: Any) -> Any:
+        return plus_products(self.code, total, x, w)
+
+    def _finish(self, total: Any, *trailer: Any) -> Any:
+        code, sixteen = self.code, WORDS([16] * LANES)
+        _, scales, terms = trailer
+        upper = code.shl(total, sixteen)
+        if not supports("avx512vnni"):
+            upper = code.add(upper, total)
+        product = code.sitofp(code.ashr(upper, sixteen), FLOATS)
+        return emit_fma(code, product, code.fmul(*scales), code.fadd(*terms))
 
 
 rounded_tile = tile_of(_RoundedTile)

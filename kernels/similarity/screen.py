@@ -16,9 +16,11 @@ from numba.extending import intrinsic
 
 from mpisub.kernels.jit import kernel
 from mpisub.kernels.simd.arrays import aligned
+from mpisub.kernels.simd.emit import call
 from mpisub.kernels.simd.horizontal import spread
-from mpisub.kernels.simd.tile import PANEL, supports
+from mpisub.kernels.simd.tile import PANEL
 from mpisub.kernels.similarity.point_sums import SPAN
+from mpisub.kernels.target import supports
 
 AVAILABLE = supports("avx2")
 
@@ -111,7 +113,9 @@ def open_panels(screen: Screen, items: np.ndarray, live: np.ndarray) -> None:
             a = b = c = 0
             for bit in range(min(SPAN, len(screen.panels) - span * SPAN)):
                 passed = _passes(screen.items, rows, screen.panels, span * SPAN + bit)
-                a, b, c = a | passed[0] << bit, b | passed[1] << bit, c | passed[2] << bit
+                a |= passed[0] << bit
+                b |= passed[1] << bit
+                c |= passed[2] << bit
             live[rows[0], span], live[rows[1], span], live[rows[2], span] = a, b, c
 
 
@@ -138,15 +142,12 @@ def _passes(_: Any, items: Any, rows: Any, panels: Any, panel: Any) -> Any:
         def entry(start: Any, line: Any) -> Any:
             return code.load(code.gep(left.data, [code.add(start, line)]))
 
-        product = cgutils.get_or_insert_function(
-            code.module, ir.FunctionType(words, [pairs, pairs]), _INSTRUCTION
-        )
         sums = [[cgutils.alloca_once_value(code, each) for each in points(last)] for _ in starts]
         with cgutils.for_range(code, last) as line:
             for start, cells in zip(starts, sums, strict=True):
                 x = code.bitcast(spread(code, entry(start, line.index), _WIDTH), pairs)
                 for w, cell in zip(points(line.index), cells, strict=True):
-                    term = code.call(product, [x, code.bitcast(w, pairs)])
+                    term = call(code, _INSTRUCTION, words, x, code.bitcast(w, pairs))
                     code.store(code.add(code.load(cell), term), cell)
         passed, mask = [], ir.IntType(_WIDTH)
         for start, cells in zip(starts, sums, strict=True):

@@ -33,7 +33,7 @@ _AT_ONCE = 2**18  # values that are projected
 class Projected(NamedTuple):
     """Rows as the search takes them. A row is *kept* while it has found no earlier one."""
 
-    items: np.ndarray  # see `whole_tile`
+    items: np.ndarray  # see `int16_tile`
     reaches: np.ndarray  # how far from a row's item that of one within the radius may lie
     coordinates: np.ndarray
     turns: np.ndarray  # rising. They say which of two rows is the earlier

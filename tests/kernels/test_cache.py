@@ -9,7 +9,6 @@ from launch import mpirun
 from mpisub.errors import InputError, Notice
 from mpisub.kernels import jit, numba_internals, target
 from mpisub.kernels.logdet.float32 import narrow
-from mpisub.kernels.simd.tile import supports
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -99,7 +98,7 @@ def test_other_processors_and_settings_have_their_own_folder(configure, setting)
 
 def test_kernels_do_without_avx_where_numba_does(configure):
     configure(CPU_FEATURES=None, ENABLE_AVX=False)
-    assert not supports("avx2")
+    assert not target.supports("avx2")
 
 
 @pytest.mark.parametrize("known_numba", [True, False])
