@@ -138,18 +138,19 @@ def _highest(queue: Any, wanted: int) -> int:
 def _sweep(queue: Any, wanted: int) -> int:
     """Up to ``wanted`` more candidates, in item order."""
     state, asked = queue.state[0], queue.asked
-    first, best_place, key, start = state.first, state.best_place, max(state.key, 0), state.cursor
+    first, best_place, start = state.first, state.best_place, state.cursor
+    key = max(state.key, 0)
     count = 0
     for region in range(start >> _SHIFT, state.regions):
         blocks = reaching(queue.blocks, region, key) & (-1 << max(start - region * FANOUT, 0))
         while blocks:
             block = region * FANOUT + lowest_bit(blocks)
             blocks &= blocks - 1
-            places = reaching(queue.bounds, block, key + (0 <= best_place < block * FANOUT))
-            if block == best_place >> _SHIFT:  # a tie wins only before the best item
-                places &= reaching(queue.bounds, block, key + 1) | ~(
-                    -1 << (best_place & FANOUT - 1)
-                )
+            after_best = 0 <= best_place < block * FANOUT  # a tie wins only before the best item
+            places = reaching(queue.bounds, block, key + after_best)
+            if block == best_place >> _SHIFT:
+                earlier = ~(-1 << (best_place & (FANOUT - 1)))
+                places &= reaching(queue.bounds, block, key + 1) | earlier
             while places:
                 asked[np.uint64(count)] = first + block * FANOUT + lowest_bit(places)
                 places &= places - 1

@@ -16,7 +16,8 @@ from mpisub.kernels.jit import inlined, kernel
 @inlined
 def _below(state: Any, count: int) -> int:
     """A random number in 0 … count − 1, from SplitMix64."""
-    mixed = state.random = state.random + np.uint64(0x9E3779B97F4A7C15)
+    state.random += np.uint64(0x9E3779B97F4A7C15)
+    mixed = state.random
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((mixed ^ (mixed >> np.uint64(31))) % np.uint64(count)))

@@ -1,1 +1,1 @@
-"""The kernels of selection by locality: k-means, and k-medoids on the costs of one part."""
+"""Kernels for rows that lie near each other: k-means, k-medoids on one part, and searches."""

@@ -13,7 +13,7 @@ from mpisub.kernels.simd.lanes import LANES, fma, load, minimum, splat, total
 
 @kernel
 def medoid(costs: np.ndarray, weights: np.ndarray, bonuses: np.ndarray) -> int:
-    """The first of the rows for which all pay least, less its bonus."""
+    """The first row i with the least Σ_j weights[j] · costs[i, j] - bonuses[i]."""
     best, least = 0, np.inf
     for row in range(len(costs)):
         sums = splat(0.0)
@@ -26,7 +26,7 @@ def medoid(costs: np.ndarray, weights: np.ndarray, bonuses: np.ndarray) -> int:
 
 
 class CostOracle(NamedTuple):
-    """The fall in what the rows pay for their nearest picks, plus the new pick's bonus."""
+    """Row i gains Σ_j weights[j] · max(least[j] - costs[i, j], 0) + bonuses[i]."""
 
     costs: np.ndarray
     weights: np.ndarray
@@ -44,7 +44,7 @@ class CostOracle(NamedTuple):
         costs, weights, least = self.costs, self.weights, self.least
         for j in range(len(items)):
             start = items[j] * costs.shape[1]
-            even = odd = splat(0.0)
+            even = odd = splat(0.0)  # two sums take turns, which hides the latency of each
             for at in range(0, len(least), LANES):
                 old = load(least, at)
                 saved = old - minimum(load(costs, start + at), old)

@@ -30,6 +30,7 @@ def squared_distance(items: np.ndarray, one: int, other: int) -> float:
 
 @inlined
 def set_term(items: np.ndarray, item: int) -> None:
+    """To -|x|²/2."""
     depth, sums = items.shape[1], splat(0.0)
     whole = (depth - 1) // LANES * LANES
     for at in range(0, whole, LANES):
@@ -43,6 +44,7 @@ def set_term(items: np.ndarray, item: int) -> None:
 
 @kernel
 def centre_rows(points: np.ndarray, centre: np.ndarray, scale: float, items: np.ndarray) -> None:
+    """Set the items to (points - centre) · scale, clipped at `LIMIT`, with their terms."""
     limit = np.float32(LIMIT)
     for item in range(len(points)):
         for at in range(len(centre)):

@@ -28,7 +28,7 @@ _Served = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 @inlined
 def _offer(served: _Served, row: int, medoid: np.int32, cost: float) -> None:
-    """It has no branch, so that a loop over the rows is vectorized."""
+    """Let the row note a medoid. With no branch, a loop over the rows is vectorized."""
     nearest, second, costs, second_costs = served
     first, least, next_least = nearest[row], costs[row], second_costs[row]
     runner_up = medoid if cost < next_least else second[row]
@@ -48,14 +48,24 @@ def _best_changes(
     served: _Served,
     changes: np.ndarray,
 ) -> None:
-    """What each row's best swap adds to the sum. A row of the matrix serves as its column."""
+    """What each row's best swap adds to the sum. A row of the matrix serves as its column.
+
+    Let row o have the cost c to a candidate, and c₁ and c₂ to its nearest medoid and its second.
+    Weights and bonuses aside, swapping the candidate for medoid m adds loss(m) - gain, where
+
+        gain = Σ over all o of c₁ - min(c, c₁)
+        loss(m) = Σ over m's rows of min(c, c₂) - min(c, c₁)
+    """
     count, pitch = costs.shape
     nearest, _, least, next_least = served
     gains, losses, first_row, next_row = _floats(), _floats(), _indices(), _indices()
     for row in range(len(weights)):
-        gains[row], losses[row], changes[row], first_row[row] = 0, 0, np.inf, -1
+        gains[row] = losses[row] = 0
+        changes[row] = np.inf
+        first_row[row] = -1
     for row in range(count):  # a linked list of each medoid's rows
-        next_row[row], first_row[nearest[row]] = first_row[nearest[row]], row
+        next_row[row] = first_row[nearest[row]]
+        first_row[nearest[row]] = row
     for medoid in range(len(medoids)):
         row = first_row[medoid]
         while row >= 0:
@@ -69,7 +79,8 @@ def _best_changes(
         bonus = bonuses[medoids[medoid]]
         for at in range(len(weights)):
             loss = losses[at] + bonus
-            changes[at], losses[at] = loss if loss < changes[at] else changes[at], 0
+            changes[at] = loss if loss < changes[at] else changes[at]
+            losses[at] = 0
     for row in range(count):
         changes[row] -= gains[row] + bonuses[row]
 
@@ -117,6 +128,33 @@ def _serve_after_swap(costs: np.ndarray, medoids: np.ndarray, served: _Served, n
             _offer(served, row, np.int32(new), costs[medoids[new], row])
 
 
+@inlined
+def _serve(costs: np.ndarray, weights: np.ndarray, medoids: np.ndarray, served: _Served) -> None:
+    nearest, second, least, next_least = served
+    for row in range(len(weights)):
+        nearest[row] = second[row] = 0
+        least[row] = next_least[row] = _NO_MEDOID if row < len(costs) else 0
+    for medoid in range(len(medoids)):
+        line = costs[medoids[medoid]]
+        for row in range(len(costs)):
+            _offer(served, row, np.int32(medoid), line[row])
+
+
+@inlined
+def _rank_candidates(changes: np.ndarray, count: int, candidates: np.ndarray) -> int:
+    """List the rows whose change is negative, the lowest first, and count them."""
+    listed = 0
+    for row in range(count):
+        if changes[row] < 0:
+            place = listed
+            while place and changes[candidates[place - 1]] > changes[row]:  # insertion sort
+                candidates[place] = candidates[place - 1]
+                place -= 1
+            candidates[place] = row
+            listed += 1
+    return listed
+
+
 @kernel
 def sweep(
     costs: np.ndarray,
@@ -132,35 +170,27 @@ def sweep(
     With ``every_row``, all are tried in their order, as in FasterPAM itself. Each row gets its
     ``nearest``, as an index into the medoids, and what it has ``paid`` for that.
     """
-    count, served = len(costs), (_indices(), _indices(), _floats(), _floats())
-    for row in range(len(weights)):
-        served[0][row] = served[1][row] = 0
-        served[2][row] = served[3][row] = _NO_MEDOID if row < count else 0
-    for medoid in range(len(medoids)):
-        line = costs[medoids[medoid]]
-        for row in range(count):
-            _offer(served, row, np.int32(medoid), line[row])
+    count, first, least = len(costs), _indices(), _floats()
+    served = first, _indices(), least, _floats()
+    _serve(costs, weights, medoids, served)
 
-    changes, candidates, promising = _doubles(), _indices(), 0
+    changes, candidates = _doubles(), _indices()
     _best_changes(costs, weights, bonuses, medoids, served, changes)
-    for row in range(count if every_row else 0):
-        changes[row] = -1
+    if every_row:
+        for row in range(count):
+            changes[row] = -1
     for medoid in range(len(medoids)):
         changes[medoids[medoid]] = 0
-    for row in range(count):
-        if changes[row] < 0:
-            place, promising = promising, promising + 1
-            while place and changes[candidates[place - 1]] > changes[row]:  # insertion sort
-                candidates[place], place = candidates[place - 1], place - 1
-            candidates[place] = row
+    listed = _rank_candidates(changes, count, candidates)
 
     fall = 0.0
-    for at in range(promising):
+    for at in range(listed):
         replaced, saved = _to_replace(costs, weights, bonuses, medoids, served, candidates[at])
         if replaced >= 0:
             medoids[replaced] = candidates[at]
             fall += saved
             _serve_after_swap(costs, medoids, served, replaced)
     for row in range(count):
-        nearest[row], paid[row] = served[0][row], np.float64(served[2][row]) * weights[row]
+        nearest[row] = first[row]
+        paid[row] = np.float64(least[row]) * weights[row]
     return fall

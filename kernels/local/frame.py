@@ -17,7 +17,8 @@ def median_offsets(pilot: np.ndarray, ordered: np.ndarray, offsets: np.ndarray) 
             upper, lower = ordered[row], ordered[row + 1]
             for at in range(d):
                 one, other = upper[at], lower[at]
-                upper[at], lower[at] = one if one < other else other, other if one < other else one
+                upper[at] = one if one < other else other
+                lower[at] = other if one < other else one
     for row in range(count):
         largest = 0.0
         for at in range(d):

@@ -17,12 +17,12 @@ def nearest_centres(centres: np.ndarray, panels: np.ndarray, labels: np.ndarray)
     for panel in range(len(panels)):
         for lane in range(PANEL):
             highest[lane], nearest[lane] = -np.inf, 0
-        for way in range(len(centres)):
-            if way % HEIGHT == 0:
-                tile(centres, six_from(way, len(centres)), panels, panel, None, nearness)
+        for centre in range(len(centres)):
+            if centre % HEIGHT == 0:
+                tile(centres, six_from(centre, len(centres)), panels, panel, None, nearness)
             for lane in range(PANEL):
-                value = nearness[way % HEIGHT * PANEL + lane]
-                nearest[lane] = np.int32(way) if value > highest[lane] else nearest[lane]
+                value = nearness[centre % HEIGHT * PANEL + lane]
+                nearest[lane] = np.int32(centre) if value > highest[lane] else nearest[lane]
                 highest[lane] = value if value > highest[lane] else highest[lane]
         for lane in range(min(PANEL, len(labels) - panel * PANEL)):
             labels[panel * PANEL + lane] = nearest[lane]
@@ -33,9 +33,9 @@ def _move_to_means(
     items: np.ndarray, labels: np.ndarray, counts: np.ndarray, sums: np.ndarray, centres: np.ndarray
 ) -> None:
     for item in range(len(items)):
-        way = np.uint64(labels[item])
+        label = np.uint64(labels[item])
         for at in range(items.shape[1]):
-            sums[way, at] += items[item, at]
+            sums[label, at] += items[item, at]
     for centre in range(len(centres)):
         if counts[centre]:
             for at in range(items.shape[1]):
@@ -60,4 +60,5 @@ def chain(centres: np.ndarray, order: np.ndarray) -> None:
         for other in range(at, len(order)):
             square = squared_distance(centres, order[at - 1], order[other])
             if square < least:
-                least, order[at], order[other] = square, order[other], order[at]
+                least = square
+                order[at], order[other] = order[other], order[at]

@@ -64,16 +64,15 @@ def _by_bytes(
 ) -> None:
     """As `panel_distances` for the picks that may be within reach. The others get infinity."""
     halves, squares, count = tile_values(), searchers.squares, len(searchers.points)
-    blur = np.sqrt(searchers.points.shape[1]) + 2  # the steps by which rounding changes a distance
+    error = np.sqrt(searchers.points.shape[1]) + 2  # steps that rounding may add to a distance
     for j in range(visiting):
         if j % HEIGHT == 0:
-            byte_tile(
-                rounded.left, six(searchers.visitors, j, visiting), rounded.panels, panel, halves
-            )
+            rows = six(searchers.visitors, j, visiting)
+            byte_tile(rounded.left, rows, rounded.panels, panel, halves)
         for lane in range(0, PANEL, LANES):
             store(squares, j * PANEL + lane, splat(np.inf))
         point = searchers.visitors[j]
-        steps = searchers.reach[point] / rounded.step + blur
+        steps = searchers.reach[point] / rounded.step + error
         lanes = panel_at_most(halves, j % HEIGHT * PANEL, steps * steps / 2)
         while lanes:
             lane = lowest_bit(lanes)
@@ -86,12 +85,8 @@ def _by_bytes(
 @inlined
 def _lower(balls: Balls, searchers: Searchers, j: int, panel: int, slack: float) -> None:
     """Let the visitor measure the picks of the panel that its float32 squares do not rule out."""
-    points, least, labels, reach = (
-        searchers.points,
-        searchers.least,
-        searchers.labels,
-        searchers.reach,
-    )
+    points, least = searchers.points, searchers.least
+    labels, reach = searchers.labels, searchers.reach
     point, values = searchers.visitors[j], four(searchers.squares, j * PANEL)
     lowest = minimum(minimum(values[0], values[1]), minimum(values[2], values[3]))
     bound, done = -highest(splat(0.0) - lowest), 0
@@ -104,7 +99,7 @@ def _lower(balls: Balls, searchers: Searchers, j: int, panel: int, slack: float)
         while lanes:
             pick = balls.members[panel * PANEL + lowest_bit(lanes)]
             lanes &= lanes - 1
-            if pick < 0:
+            if pick < 0:  # the spare lanes come last
                 break
             square = 0.0
             for at in range(points.shape[1]):
@@ -138,32 +133,36 @@ def search(
 ) -> int:
     """Lower the points' squared distances and set their labels. Count the pairs compared.
 
-    It takes the turns from ``first`` to ``last``: `AT_HOME`, the points look into their nearest
+    It runs the stages from ``first`` to ``last``: `AT_HOME`, the points look into their nearest
     balls, and then `AWAY` into the others. ``each`` has the numbers of all balls.
+
+    A point x visits a ball only if |x - centre| ≤ its reach + the radius. A float32 square errs by
+    at most ``error`` · (|x|² + the ball's norm), and the bounds allow for that.
     """
     items, to_centres, visitors = searchers.items, searchers.to_centres, searchers.visitors
-    (count, d), pitch, pairs = searchers.points.shape, len(searchers.panels) * PANEL, 0
-    slip = (3 * d + 32) * 2.0**-24  # bounds a float32 distance's error, per unit of squared norms
+    count, d = searchers.points.shape
+    pitch = len(searchers.panels) * PANEL
+    error = (3 * d + 32) * 2.0**-24
+    pairs = 0
     if first == AT_HOME:
         _find_homes(balls, each, searchers)
         pairs += count * len(each)
-    for visit in range(first * len(each), (last + 1) * len(each)):
-        ball, at_home = visit % len(each), visit < len(each)
-        visiting, slack = 0, slip * balls.norms[ball] + 1e-30
-        for point in range(count):
-            farthest = searchers.reach[point] + balls.radii[ball]
-            bound = farthest * farthest + slack - 2 * slip * items[point, d]
-            in_turn = (searchers.home[point] == ball) == at_home
-            visitors[visiting] = point
-            visiting += in_turn & (to_centres[ball * pitch + point] <= bound)
-        for panel in range(balls.starts[ball], balls.starts[ball + 1]):
-            if rounded.step:
-                _by_bytes(balls, searchers, rounded, visiting, panel)
-            else:
-                panel_distances(
-                    items, visitors[:visiting], balls.panels, panel, searchers.squares, PANEL
-                )
-            pairs += visiting * PANEL
-            for j in range(visiting):
-                _lower(balls, searchers, j, panel, slack - 2 * slip * items[visitors[j], d])
+    for stage in range(first, last + 1):
+        for ball in range(len(each)):
+            visiting, slack = 0, error * balls.norms[ball] + 1e-30
+            for point in range(count):
+                farthest = searchers.reach[point] + balls.radii[ball]
+                bound = farthest * farthest + slack - 2 * error * items[point, d]
+                in_stage = (searchers.home[point] == ball) == (stage == AT_HOME)
+                visitors[visiting] = point
+                visiting += in_stage & (to_centres[ball * pitch + point] <= bound)
+            for panel in range(balls.starts[ball], balls.starts[ball + 1]):
+                if rounded.step:
+                    _by_bytes(balls, searchers, rounded, visiting, panel)
+                else:
+                    some = visitors[:visiting]
+                    panel_distances(items, some, balls.panels, panel, searchers.squares, PANEL)
+                pairs += visiting * PANEL
+                for j in range(visiting):
+                    _lower(balls, searchers, j, panel, slack - 2 * error * items[visitors[j], d])
     return pairs

@@ -43,7 +43,10 @@ def herd(
     work: np.ndarray,
     picks: np.ndarray,
 ) -> None:
-    """Fill ``picks``. Before each, the target grows by one pick's mass, which costs ``step``."""
+    """Fill ``picks``. Before each, the target grows by one pick's mass, which costs ``step``.
+
+    So each turn is: gains -= step; pick = argmax(gains + barred); gains += distances[pick].
+    """
     for slot in range(len(picks)):
         best = splat(-np.inf)
         for at in range(0, len(gains), LANES):
@@ -78,7 +81,9 @@ def swap(
         new = _first_reaching(work, highest(best))
         if work[new] - gains[old] <= _LEAST_CHANGE * distances[old, new]:
             continue
-        picks[slot], barred[old], barred[new], swaps = new, 0, -np.inf, swaps + 1
+        picks[slot] = new
+        barred[old], barred[new] = 0, -np.inf
+        swaps += 1
         for at in range(0, len(gains), LANES):
             change = load(distances, new * pitch + at) - load(distances, old * pitch + at)
             store(gains, at, load(gains, at) + change)

@@ -10,7 +10,7 @@ from mpisub.kernels.jit import kernel
 
 SHIFT = 19  # of the 23 bits between two powers of two, which leaves 16 bins there
 HALF = 64 << (23 - SHIFT)  # bins on each side of 0. They reach beyond any coordinate of a `Frame`
-ONE = 127 << 23  # the bits of 1
+_ONE = 127 << 23  # the bits of 1
 
 
 @kernel
@@ -21,11 +21,14 @@ def count(
     amounts: np.ndarray,
     histograms: np.ndarray,
 ) -> None:
-    """Add each row's amount. ``values`` has a line for each direction, and ``bits`` their bits."""
+    """Add each row's amount. ``values`` has a line of t for each direction.
+
+    ``bits`` has those of the float32 |t| + 1.
+    """
     for direction in range(len(values)):
         histogram, start = histograms[direction], (HALF << SHIFT) + offsets[direction]
         for row in range(values.shape[1]):
-            steps = bits[direction, row] - ONE
+            steps = bits[direction, row] - _ONE
             steps = -steps if values[direction, row] < 0 else steps
             histogram[np.uint64((start + steps) >> SHIFT)] += amounts[row]
 

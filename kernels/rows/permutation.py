@@ -66,7 +66,8 @@ def _network(values: np.ndarray, keys: np.ndarray, bits: int, highs: int, forwar
 
 
 def _permuted(values: np.ndarray, n: int, keys: np.ndarray, forward: bool) -> np.ndarray:
-    keys, halves = keys if forward else keys[::-1].copy(), _halves(n)
+    keys = keys if forward else keys[::-1].copy()
+    halves = _halves(n)
     step: Any = _forward if forward else _backward
     compiled = (n > _FEW and len(values) > 1) or n < 256  # a tiny range takes many steps to enter
 
@@ -82,7 +83,8 @@ def _permuted(values: np.ndarray, n: int, keys: np.ndarray, forward: bool) -> np
     out = once(values.astype(np.int64))
     outside = np.flatnonzero(out >= n)
     while len(outside):
-        out[outside] = again = once(out[outside])
+        again = once(out[outside])
+        out[outside] = again
         outside = outside[again >= n]
     return out
 

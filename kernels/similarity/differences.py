@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisub.kernels.jit import allocating, inlined, kernel
-from mpisub.kernels.simd.lanes import LANES, load, store
-from mpisub.kernels.similarity.point_sums import ABSENT, Weights, bell, written_sums
+from mpisub.kernels.similarity.point_sums import Weights, finish_row, written_sums
 from mpisub.kernels.similarity.postings import Compressed
 
 _LOWEST = -(2.0**110)  # a span's sum of such benefits stays finite in float32
@@ -36,7 +35,9 @@ def dense_benefits(items: np.ndarray, points: np.ndarray, scale: float, out: np.
 
 @kernel
 def _sparse_benefit(items: Compressed, item: int, points: Compressed, point: int) -> float:
-    at, end, square = points.bounds[point], points.bounds[point + 1], 0.0
+    """−|x − w|²/2, by a merge of the two rows' columns."""
+    at, end = points.bounds[point], points.bounds[point + 1]
+    square = 0.0
     for entry in range(items.bounds[item], items.bounds[item + 1]):
         column, gap = items.columns[entry], items.values[entry]
         while at < end and points.columns[at] < column:
@@ -57,15 +58,6 @@ def sparse_benefits(items: Compressed, points: Compressed, out: np.ndarray) -> N
     for item in range(out.shape[0]):
         for point in range(out.shape[1]):
             out[item, point] = _sparse_benefit(items, item, points, point)
-
-
-@inlined
-def _finish(row: np.ndarray, points: int, gaussian: bool) -> None:
-    for point in range(points, len(row)):
-        row[point] = ABSENT
-    if gaussian:
-        for at in range(0, len(row), LANES):
-            store(row, at, bell(load(row, at)))
 
 
 class DenseDifferences(NamedTuple):
@@ -109,7 +101,7 @@ def _write(
         row = out[slots[j]]
         for point in range(len(benefits)):
             row[point] = max(benefits[point], _LOWEST)
-        _finish(row, len(benefits), similarity.gaussian)
+        finish_row(row, len(benefits), similarity.gaussian)
 
 
 class SparseDifferences(NamedTuple):
@@ -130,7 +122,7 @@ class SparseDifferences(NamedTuple):
             row = out[slots[j]]
             for point in range(count):
                 row[point] = max(_sparse_benefit(self.items, item, self.points, point), _LOWEST)
-            _finish(row, count, self.gaussian)
+            finish_row(row, count, self.gaussian)
 
     @kernel
     def sums(

@@ -1,4 +1,4 @@
-"""The float64 side of comparing items with points.
+"""Centring and scaling rows in float64, before items are compared with points.
 
 Each row is summed from left to right, so its result does not depend on the rows around it.
 """
@@ -25,7 +25,8 @@ def shift_and_scale(
         start, square = bounds[row], 0.0
         for at in range(bounds[row + 1] - start):
             place = np.uint64(start + at)
-            value = values[place] = _clipped((values[place] - centre[at]) * scale, limit)
+            value = _clipped((values[place] - centre[at]) * scale, limit)
+            values[place] = value
             square += value * value
         squares[row] = square
 
@@ -53,15 +54,3 @@ def to_unit_length(values: np.ndarray, bounds: np.ndarray) -> None:
         factor = 1 / np.sqrt(squares)
         for at in range(len(entries)):
             entries[at] *= factor
-
-
-@inlined
-def given(benefit: float, state: float, fills: bool) -> float:
-    """What one point adds to a gain: see SATURATION and IMPROVEMENT in `point_sums`."""
-    return min(max(benefit, 0.0), state) if fills else max(benefit - state, 0.0)
-
-
-@inlined
-def after(benefit: float, state: float, fills: bool) -> float:
-    """The point's state once the item is picked."""
-    return state - min(max(benefit, 0.0), state) if fills else max(benefit, state)

@@ -22,7 +22,8 @@ def _sort(values: np.ndarray) -> None:
     for at in range(1, len(values)):
         value = values[at]
         while at and values[at - 1] > value:
-            values[at], at = values[at - 1], at - 1
+            values[at] = values[at - 1]
+            at -= 1
         values[at] = value
 
 
@@ -41,9 +42,12 @@ def _square(points: np.ndarray, one: int, other: int) -> float:
 
 
 @kernel
-def _place(points: np.ndarray, items: np.ndarray, centre: np.ndarray, spare: np.ndarray) -> float:
+def _centre_and_scale(
+    points: np.ndarray, items: np.ndarray, centre: np.ndarray, spare: np.ndarray
+) -> float:
     """Fill the items, and return what a benefit of 1 between them is worth."""
-    (n, d), peak = points.shape, 0.0
+    n, d = points.shape
+    peak = 0.0
     for at in range(d):
         for row in range(n):
             spare[row] = points[row, at]
@@ -54,7 +58,8 @@ def _place(points: np.ndarray, items: np.ndarray, centre: np.ndarray, spare: np.
     for row in range(n):
         square = 0.0
         for at in range(d):
-            items[row, at] = value = (points[row, at] - centre[at]) * scale
+            value = (points[row, at] - centre[at]) * scale
+            items[row, at] = value
             square += value * value
         items[row, d] = square / -2
     return 1 / (scale * scale)
@@ -76,7 +81,7 @@ def _compare(items: np.ndarray, order: np.ndarray, panels: np.ndarray, out: np.n
 
 
 @kernel
-def _arrange(
+def _order_points(
     items: np.ndarray, order: np.ndarray, cells: np.ndarray, panels: np.ndarray, near: np.ndarray
 ) -> None:
     """The points in the order of their nearest pivots. Every point is a pivot."""
@@ -95,11 +100,15 @@ def _arrange(
 
 
 @kernel
-def _rule(
+def _first_rule(
     points: np.ndarray, items: np.ndarray, floors: np.ndarray, worth: float, spare: np.ndarray
 ) -> int:
-    """That of the first pick, or -1 if the sample is unusual or near to being so."""
-    (n, d), mean = points.shape, 0.0
+    """The rule of the first pick, as in `Comparison.states`.
+
+    It is -1 if the sample is near to needing differences, or if its sizes are extreme.
+    """
+    n, d = points.shape
+    mean = 0.0
     for row in range(n):
         spare[row] = -2.0 * items[row, d] * worth
         mean += spare[row] / n
@@ -110,7 +119,8 @@ def _rule(
             square = _square(points, row, other)
             nearest = square if 0 < square < nearest else nearest
         spare[row // 4] = nearest
-    if not 1e-100 < mean < min(1e100, 99 * _median(spare[: (n + 3) // 4])):
+    gap = _median(spare[: (n + 3) // 4])  # the usual squared distance between near points
+    if not 1e-100 < mean < min(1e100, 99 * gap):
         return -1
     far = 0
     for floor in floors:
@@ -153,7 +163,8 @@ def _score(
             square = _square(points, row, picks[turn])
             gains[turn] += max(0.0, min(least, phantom) - square) / n
             least = min(least, square)
-        loss, nearer = loss + least, nearer + (phantom < least)
+        loss += least
+        nearer += phantom < least
     return loss / n, nearer / n
 
 
@@ -182,17 +193,17 @@ def exemplars_by_class(
     for each in range(len(figures)):
         own, own_floors = points[bounds[each] : bounds[each + 1]], floors[bounds[each] :]
         n, first, end = len(own), pick_bounds[each], pick_bounds[each + 1]
-        worth, order = _place(own, items, centre, spare), orders[:n]
+        order = orders[:n]
+        worth = _centre_and_scale(own, items, centre, spare)
         single = n == 1 and own_floors[0] > -1e100
-        rule = IMPROVEMENT if single else _rule(own, items, own_floors[:n], worth, spare)
+        rule = IMPROVEMENT if single else _first_rule(own, items, own_floors[:n], worth, spare)
         if rule < 0:
             continue
-        _arrange(items, order, cells[:n], panels, benefits)
+        _order_points(items, order, cells[:n], panels, benefits)
         _compare(items, order, panels, benefits)
         for slot in range(PANEL):
             states[slot] = own_floors[order[slot]] / worth if slot < n else 0
         if _greedy(benefits[:n], states, rule, picks[first:end]):
-            figures[each, 2] = _score(own, own_floors, drawn[first:end], spare)[0]
-            figures[each, 0], figures[each, 1] = _score(
-                own, own_floors, picks[first:end], gains[first:end]
-            )
+            loss, nearer = _score(own, own_floors, picks[first:end], gains[first:end])
+            random_loss, _ = _score(own, own_floors, drawn[first:end], spare)
+            figures[each, 0], figures[each, 1], figures[each, 2] = loss, nearer, random_loss

@@ -18,25 +18,25 @@ from mpisub.kernels.similarity.point_sums import ABSENT, MAXIMUM, SPAN, Weights,
 from mpisub.kernels.similarity.rounded import rounded_tile
 from mpisub.kernels.similarity.screen import Screen, open_panels
 
-BLOCK = 80 * HEIGHT  # items that share each panel while it is in cache
+_BLOCK = 80 * HEIGHT  # items that share each panel while it is in cache
 
 _EVERY_PANEL = 2**SPAN - 1
-_for_each_item = on_stack(np.int64, BLOCK)
-_lanes_for_each_item = on_stack(np.float32, BLOCK * LANES)
+_for_each_item = on_stack(np.int64, _BLOCK)
+_lanes_for_each_item = on_stack(np.float32, _BLOCK * LANES)
 
 
 @inlined
 def _benefits(
     similarity: Any, rows: np.ndarray, at: Any, count: Any, panel: int, out: np.ndarray
 ) -> int:
-    """Of the first few items of ``rows[at:count]``, to one panel. Returns how many that are."""
+    """Of the first few items of ``rows[at:count]``, to one panel. Returns their number."""
     done = 1
     if count - at >= HEIGHT // 2:
         _tile(similarity, six(rows, at, count), panel, similarity.in_bytes, out)
         done = HEIGHT if count - at > HEIGHT else count - at
     else:
         _tile(similarity, (rows[at],), panel, similarity.in_bytes, out)
-    _link(out, done, similarity.gaussian)
+    _to_gaussian(out, done, similarity.gaussian)
     return done
 
 
@@ -49,7 +49,7 @@ def _tile(similarity: Any, rows: Any, panel: int, in_bytes: bool | None, out: np
 
 
 @inlined
-def _link(values: np.ndarray, rows: int, gaussian: bool | None) -> None:
+def _to_gaussian(values: np.ndarray, rows: int, gaussian: bool | None) -> None:
     if gaussian is not None:
         for at in range(0, rows * PANEL, LANES):
             store(values, at, bell(load(values, at)))
@@ -95,8 +95,8 @@ class DenseSimilarity(NamedTuple):
     ) -> None:
         live, runs, run = self.live, self.runs, self.run[0]
         spans, wanted, alive = _lanes_for_each_item(), _for_each_item(), _for_each_item()
-        for first in range(0, len(items), BLOCK):
-            block = items[first : first + BLOCK]
+        for first in range(0, len(items), _BLOCK):
+            block = items[first : first + _BLOCK]
             fresh = 0
             for item in block:
                 wanted[fresh] = item
@@ -143,20 +143,20 @@ def dense_similarity(
 def _write(
     similarity: DenseSimilarity, items: np.ndarray, slots: np.ndarray, out: np.ndarray
 ) -> None:
-    live, values, item = similarity.live, tile_values(), items[0]
-    skips = len(items) == 1 and similarity.runs[item] == similarity.run[0]  # as for a pick
-    for first in range(0, len(items), BLOCK):
-        end = min(first + BLOCK, len(items))
+    live, values = similarity.live, tile_values()
+    skips = len(items) == 1 and similarity.runs[items[0]] == similarity.run[0]  # as for a pick
+    for first in range(0, len(items), _BLOCK):
+        end = min(first + _BLOCK, len(items))
         for panel in range(len(similarity.panels)):
-            j, dead = first, skips and not live[item, panel // SPAN] >> panel % SPAN & 1
+            dead = skips and not (live[items[0], panel // SPAN] >> (panel % SPAN)) & 1
+            j = first
             while j < end:
                 done = 1 if dead else _benefits(similarity, items, j, end, panel, values)
                 for row in range(done):
                     to = slots[j + row] * out.shape[1] + panel * PANEL
                     for at in range(0, PANEL, LANES):
-                        store(
-                            out, to + at, splat(ABSENT) if dead else load(values, row * PANEL + at)
-                        )
+                        benefits = splat(ABSENT) if dead else load(values, row * PANEL + at)
+                        store(out, to + at, benefits)
                 j += done
 
 

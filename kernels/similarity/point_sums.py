@@ -10,7 +10,7 @@ import numpy as np
 
 from mpisub.kernels.jit import allocating, inlined, kernel, methods
 from mpisub.kernels.simd.elementary import exp
-from mpisub.kernels.simd.lanes import four, maximum, minimum, splat, total
+from mpisub.kernels.simd.lanes import LANES, four, load, maximum, minimum, splat, store, total
 from mpisub.kernels.simd.tile import PANEL
 
 SPAN = 16
@@ -52,6 +52,16 @@ methods(Similarity.forget, Similarity.write, Similarity.sums, Similarity.pair)
 def bell(exponent: Any) -> Any:
     """The Gaussian similarity. Rounding can leave an exponent just above 0."""
     return exp(minimum(exponent, splat(0)))
+
+
+@inlined
+def finish_row(row: np.ndarray, points: int, gaussian: bool) -> None:
+    """Pad a row of benefits after its ``points``. If ``gaussian``, it holds their exponents."""
+    for point in range(points, len(row)):
+        row[point] = ABSENT
+    if gaussian:
+        for at in range(0, len(row), LANES):
+            store(row, at, bell(load(row, at)))
 
 
 @inlined

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpisub.kernels.jit import allocating, inlined, kernel
-from mpisub.kernels.simd.lanes import LANES, load, store
-from mpisub.kernels.similarity.point_sums import ABSENT, Weights, bell, written_sums
+from mpisub.kernels.similarity.point_sums import Weights, finish_row, written_sums
 
 
 class Compressed(NamedTuple):
@@ -37,8 +36,8 @@ class Postings(NamedTuple):
 def postings_of(points: Compressed, d: int) -> Postings:
     entries = len(points.values)
     buckets = 1 << (max(1, min(d, entries // 2)) - 1).bit_length()
-    arrays = (np.empty(entries, dtype) for dtype in (np.int64, np.int32, np.float64))
-    columns, owners, values = arrays
+    columns, owners = np.empty(entries, np.int64), np.empty(entries, np.int32)
+    values = np.empty(entries)
     postings = Postings(np.zeros(buckets + 1, np.int64), columns, owners, values, points.terms)
     _sort_into(postings, points)
     return postings
@@ -125,8 +124,4 @@ def _write(sparse: SparseSimilarity, items: np.ndarray, slots: np.ndarray, out: 
         row, term = out[slots[j]], sparse.items.terms[item]
         for point in range(len(terms)):
             row[point] = products[point] + (term + terms[point])
-        for point in range(len(terms), len(row)):
-            row[point] = ABSENT
-        if sparse.gaussian:
-            for at in range(0, len(row), LANES):
-                store(row, at, bell(load(row, at)))
+        finish_row(row, len(terms), sparse.gaussian)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisub.kernels.jit import kernel
-from mpisub.kernels.similarity.exact import after, given
-from mpisub.kernels.similarity.point_sums import ABSENT, Weights, written_sums
+from mpisub.kernels.jit import inlined, kernel
+from mpisub.kernels.similarity.point_sums import Weights, finish_row, written_sums
 
 _LARGEST = 2.0**100  # sums of these stay finite in float32
 
@@ -30,8 +29,7 @@ class MatrixSimilarity(NamedTuple):
             for point in range(len(similarities)):
                 value = similarities[point] * scale
                 row[point] = value if value < _LARGEST else _LARGEST
-            for point in range(len(similarities), len(row)):
-                row[point] = ABSENT
+            finish_row(row, len(similarities), False)
 
     @kernel
     def sums(
@@ -44,6 +42,18 @@ class MatrixSimilarity(NamedTuple):
         """The smaller of two items' similarities to each other."""
         there = self.matrix[one, self.own_columns[other]]
         return float(max(min(there, self.matrix[other, self.own_columns[one]]), 0)) * self.scale
+
+
+@inlined
+def _given(benefit: float, state: float, fills: bool) -> float:
+    """What one point adds to a gain: see SATURATION and IMPROVEMENT in `point_sums`."""
+    return min(max(benefit, 0.0), state) if fills else max(benefit - state, 0.0)
+
+
+@inlined
+def _after(benefit: float, state: float, fills: bool) -> float:
+    """The point's state once the item is picked."""
+    return state - min(max(benefit, 0.0), state) if fills else max(benefit, state)
 
 
 class NeighbourOracle(NamedTuple):
@@ -72,14 +82,14 @@ class NeighbourOracle(NamedTuple):
         for j, item in enumerate(items):
             gain = 0.0
             for at in range(self.bounds[item], self.bounds[item + 1]):
-                gain += given(self.values[at], self.states[self.columns[at]], self.fills)
+                gain += _given(self.values[at], self.states[self.columns[at]], self.fills)
             out[j] = gain * self.unit
 
     @kernel
     def take(self, item: int) -> None:
         for at in range(self.bounds[item], self.bounds[item + 1]):
             point = self.columns[at]
-            self.states[point] = after(self.values[at], self.states[point], self.fills)
+            self.states[point] = _after(self.values[at], self.states[point], self.fills)
         self.taken[0] += 1
         self.taken[self.taken[0]] = item
 
