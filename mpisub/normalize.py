@@ -100,7 +100,7 @@ class Normalizer:
             return rows
         values = rows.features if self.mode == "lengths" else _dense_copy(rows)
         if self.mode == "rows":
-            from mpisub.kernels.rows.scan import standardize_rows
+            from mpisub.kernels.rows.standardize import standardize_rows
 
             standardize_rows(values)
         elif self.moments is not None:

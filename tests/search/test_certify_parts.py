@@ -8,7 +8,8 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from mpisub.constraints import Constraint, ConstraintOptions
-from mpisub.kernels.search.benefits import Entries, balance, by_point
+from mpisub.kernels.search.benefits import Entries
+from mpisub.kernels.search.multipliers import balance, by_point
 from mpisub.search import benefit_table
 from mpisub.search.certify.feasible import Feasible
 from mpisub.search.certify.prefixes import Prefixes

@@ -99,7 +99,7 @@ def _rounded(rows: Rows) -> frozenset[int]:
 
 
 def _checksum(rows: Rows, source: Source) -> int:
-    from mpisub.kernels.rows.scan import checksum
+    from mpisub.kernels.rows.checksum import checksum
 
     total = 0
     buffers, _ = pack(rows, source.shape, np.zeros(1, np.int64))

@@ -15,7 +15,7 @@ a loss of 0, and a phantom at the origin lowers it further.
 
 import numpy as np
 
-from mpisub.kernels.search.benefits import balance, by_point
+from mpisub.kernels.search.multipliers import balance, by_point
 from mpisub.objectives.support.marginals import Marginals
 from mpisub.rows import Rows
 from mpisub.search.benefit_table import benefit_table

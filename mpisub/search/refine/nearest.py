@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpisub.kernels.search.benefits import Entries, Service, serve, swap_changes
+from mpisub.kernels.search.benefits import Entries
+from mpisub.kernels.search.swaps import Service, serve, swap_changes
 from mpisub.objectives.support.marginals import Marginals
 from mpisub.rows import Rows
 from mpisub.search.benefit_table import BenefitTable, benefit_table

@@ -1,4 +1,4 @@
-"""Loops over raw rows: a checksum, and the paper's normalization."""
+"""The paper's normalization."""
 
 import numpy as np
 
@@ -6,19 +6,11 @@ from mpisub.kernels.jit import kernel
 
 
 @kernel
-def checksum(words: np.ndarray, salt: int) -> int:
-    """A hash of int64 words and their places, at the speed of memory. Not cryptographic."""
-    total = 0
-    for i in range(len(words)):
-        mixed = (words[i] + (i + salt) * 0x1E3779B97F4A7C15) * 0x3F58476D1CE4E5B9
-        mixed = (mixed ^ ((mixed >> 32) & 0xFFFFFFFF)) * 0x14D049BB133111EB
-        total += mixed ^ ((mixed >> 32) & 0xFFFFFFFF)
-    return total
-
-
-@kernel
 def standardize_rows(rows: np.ndarray) -> None:
-    """Give each float64 row zero mean and unit norm, in place. A constant row becomes zeros."""
+    """Give each float64 row zero mean and unit norm, in place. A constant row becomes zeros.
+
+    That is x = (x - mean(x)) / |x - mean(x)|.
+    """
     last = len(rows) - 1
     for i in range(0, len(rows), 4):  # four sums at once hide the latency of each
         a, b, c, e = rows[i], rows[min(i + 1, last)], rows[min(i + 2, last)], rows[min(i + 3, last)]
