@@ -161,6 +161,7 @@ def _task(
     return replace(
         Task.of(settings, objective, constraint, inputs.source.shape, k),
         points=inputs.points.shape,
+        has_ids=inputs.has_ids,
         initial=len(inputs.initial),
         others=inputs.shapes,
         reader=inputs.reader_bytes,
@@ -174,7 +175,8 @@ def _of_largest_class(task: Task, classes: ClassCounts, selects: bool) -> Task:
     """All classes follow its plan."""
     shape = classes.shape(int(classes.sizes.argmax()))
     k = int(classes.shares(task.k).max()) if selects else min(task.k, shape.n)
-    return replace(task, shape=shape, points=shape, k=k, reader=task.reader + CLASSES_BYTES)
+    reader = task.reader + CLASSES_BYTES
+    return replace(task, shape=shape, points=shape, k=k, other_picks=task.k - k, reader=reader)
 
 
 def _surveyed(

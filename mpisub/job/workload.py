@@ -37,6 +37,7 @@ class DataFacts:
     staged: bool = False
     opening_seconds: float = 0.0
     others: dict[str, Shape] = field(default_factory=dict)  # see `Inputs`
+    has_ids: bool = False
 
     @classmethod
     def of_file(cls, data: str, settings: Settings) -> "DataFacts":
@@ -50,6 +51,7 @@ class DataFacts:
         return cls(
             source.shape, inputs.points.shape, len(inputs.initial), tuple(inputs.groups),
             inputs.reader_bytes, source.in_memory, shared, staged, parsing * staged, inputs.shapes,
+            inputs.has_ids,
         )  # fmt: skip
 
 
@@ -64,6 +66,7 @@ def task_of(facts: DataFacts, settings: Settings) -> Task:
     return replace(
         Task.of(settings, objective, constraint, shape, k),
         points=facts.points or shape,
+        has_ids=facts.has_ids or settings.read.id_column is not None,
         initial=facts.given,
         others=facts.others,
         reader=facts.reader_bytes,

@@ -14,6 +14,7 @@ from mpisub.plan.memory import (
     KMEANS_VALUES,
     LEAST_BUFFER,
     MIB,
+    PICK_BYTES,
     PROCESS_BYTES,
     MemoryModel,
     Plan,
@@ -30,9 +31,7 @@ NEIGHBOURS = 2**22  # that a machine lists for --certify, for all its rows toget
 _SAMPLE_PER_MACHINE = 200  # rows
 _LEAST_SAMPLE = 4096
 _PER_ROW = 280  # bytes beside a machine's features: costs and owners in copies, and indices
-_PER_PICK = 64  # bytes, for exact scores and to write the result; a selection needs 32 on rank 0
 _PER_GIVEN = 40  # bytes of a row that was chosen before: its number, and its position four times
-_PER_ID = 100  # bytes of a pick's id, as a Python object
 
 
 def part_size(capacity: int) -> int:
@@ -74,7 +73,6 @@ def travelling_shape(shape: Shape, outside: Shape | None, extras: tuple[str, ...
 class PlaceMemoryModel(MemoryModel):
     """Nothing grows with k but a few numbers for each pick."""
 
-    ids: bool = False
     certifying: bool = False
     usual_capacity: int = DEFAULT_CAPACITY
 
@@ -92,15 +90,14 @@ class PlaceMemoryModel(MemoryModel):
         selecting = machine + workers * (in_part + cutting)
         index = 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
         searching = index + workers * (2 * index + BLOCK_COPIES * BLOCK_BYTES + 6 * MIB)
-        scoring = max(5 * index, searching) + index * bool(self.given) + _PER_PICK * self.k
-        writing = (_PER_PICK + _PER_ID * self.ids) * self.k
+        scoring = max(5 * index, searching) + index * bool(self.given) + PICK_BYTES * self.k
         certifying = self.certifying * (selecting + scoring + 14 * NEIGHBOURS + 32 * MIB)
         return (
             PROCESS_BYTES
             + self.reader
             + BUFFER_COPIES * min(buffer, shape.bytes_in(shape.n))
             + _PER_GIVEN * self.given
-            + max(selecting, scoring, writing, certifying)
+            + max(selecting, scoring, certifying, self.result)
         )
 
     def _capacity_within(self, budget: int, advice: str) -> int:
@@ -122,10 +119,11 @@ def plan_by_place(task: Task, outside: str, capacity: int | None, certifying: bo
     """
     shape = travelling_shape(task.shape, task.others.get(outside), task.shape.extras)
     given = task.given + task.k * task.nested
+    usual_capacity = int(DEFAULT_CAPACITY * min(2, shape.n / task.shape.n))
     model = PlaceMemoryModel(
-        shape, task.k, given=given, reader=task.reader, ids=task.has_ids, certifying=certifying
-    )
-    model = replace(model, usual_capacity=int(DEFAULT_CAPACITY * min(2, shape.n / task.shape.n)))
+        shape, task.k, given=given, reader=task.reader, result=task.result_bytes,
+        certifying=certifying, usual_capacity=usual_capacity,
+    )  # fmt: skip
     saved = task.saved and task.saved.capacity
     if capacity is None and saved and model.fits(saved, task.memory):
         capacity = saved

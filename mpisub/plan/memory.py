@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from mpisub.errors import InputError
 from mpisub.options import size_text
@@ -21,6 +21,8 @@ COMPILE_BYTES = 50 * MIB
 LEAST_BUFFER = 2 * MIB
 BUFFER_COPIES = 8  # a shuffle holds a block as read, sorted, received, held, joined and resorted
 BLOCK_COPIES = 4  # a pass holds a block as read, read ahead, normalized, and one temporary
+PICK_BYTES = 64  # for exact scores and to write the result; a selection needs 32 on rank 0
+ID_BYTES = 100  # of a row's id, as a Python object
 KMEANS_VALUES = 2**20  # in a sample for k-means
 INDEX_VALUES = 2**20  # of picks in one index of a search for the nearest
 
@@ -57,6 +59,7 @@ class MemoryModel(ABC):
     normalized: bool = False  # work starts from a dense float64 copy of the rows
     given: int = 0  # rows that are already chosen
     reader: int = 0  # `Dataset.overhead`
+    result: int = field(default=0, kw_only=True)  # `Task.result_bytes`, needed after all the work
 
     @abstractmethod
     def peak(

@@ -9,6 +9,7 @@ from mpisub.constraints import Constraint
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.terms import terms_in
 from mpisub.optimizers.options import OptimizerOptions
+from mpisub.plan.memory import ID_BYTES, PICK_BYTES
 from mpisub.rows import Shape
 from mpisub.settings import DEFAULT_SAMPLE, Settings
 
@@ -25,7 +26,8 @@ class Task:
     k: int
     normalize: str = "none"
     memory: int | None = None  # --memory
-    has_ids: bool = False
+    has_ids: bool = False  # from --id-column, or from the format
+    other_picks: int = 0  # of the other classes, if this is the largest of --stratify
     terms: int = 1  # that --objective names
     nested: bool = False  # -k lists several sizes
     initial: int = 0  # the rows of --initial
@@ -50,7 +52,6 @@ class Task:
             k,
             normalize=settings.normalization,
             memory=settings.run.memory,
-            has_ids=settings.read.id_column is not None,
             terms=len(terms_in(settings.objective)),
             nested=isinstance(settings.task.k, tuple),
         )
@@ -59,6 +60,12 @@ class Task:
     def given(self) -> int:
         """How many rows were chosen before or are avoided."""
         return self.initial + (self.others["avoid"].n if "avoid" in self.others else 0)
+
+    @property
+    def result_bytes(self) -> int:
+        """It lists the picks of all classes, with their ids and those of the initial rows."""
+        picks = self.k + self.other_picks
+        return PICK_BYTES * picks + ID_BYTES * (picks + self.initial) * self.has_ids
 
     @property
     def weighted(self) -> bool:

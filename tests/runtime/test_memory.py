@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from launch import mpisub
 
+from mpisub import InputError, dedup, select
 from mpisub.options import size
 
 SHAPES = {"narrow": ((3_000_000, 2), np.float32), "wide": ((24_000, 3072), np.uint8)}
@@ -24,18 +25,64 @@ def data(request, tmp_path_factory):
 @pytest.mark.mpi
 @pytest.mark.parametrize("objective", ["exemplar", "logdet"])
 def test_the_peak_stays_under_the_budget(data, objective, tmp_path):
-    select = ["select", data, "-k", 20, "--objective", objective, "--normalize", "columns"]
-    select += ["--eval-sample", 500, "--capacity", 2000, "--out", tmp_path / "r.json"]
-    refusal = mpisub(*select, "--memory", "100M", check=False)
+    words = ["select", data, "-k", 20, "--objective", objective, "--normalize", "columns"]
+    words += ["--eval-sample", 500, "--capacity", 2000, "--out", tmp_path / "r.json"]
+    refusal = mpisub(*words, "--memory", "100M", check=False)
     least = re.search(r"the least that works is --memory (\w+)", refusal.stderr)[1]
     assert refusal.returncode == 2 and size(least) < size("640M")
 
     # An empty cache makes the ranks compile, which is when they need the most.
     slowest = objective == "exemplar" and np.load(data, "r").shape[1] == 2
     cold = {"NUMBA_CACHE_DIR": str(tmp_path)} if slowest else {}
-    mpisub(*select, "--memory", least, ranks=2, env=cold)
+    mpisub(*words, "--memory", least, ranks=2, env=cold)
     ranks = json.loads((tmp_path / "r.json").read_text())["ranks"]
     assert len(ranks) == 2 and max(rank["peak_rss_bytes"] for rank in ranks) <= size(least)
+
+
+MANY = 2_000_000
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    """The same rows without ids, and with ids that no option has to name."""
+    folder, random = tmp_path_factory.mktemp("ids"), np.random.default_rng(0)
+    np.save(folder / "rows.npy", random.integers(0, 100, (MANY, 3), np.uint8))
+    mpisub("convert", folder / "rows.npy", folder / "plain.mpisub", "--exclude", 0)
+    mpisub("convert", folder / "rows.npy", folder / "ids.mpisub", "--id-column", 0)
+    return folder / "plain.mpisub", folder / "ids.mpisub"
+
+
+def least_memory(function, data, **options):
+    with pytest.raises(InputError, match="the least that works") as refusal:
+        function(data, memory="1M", **options)
+    return size(re.search(r"the least that works is --memory (\w+)", str(refusal.value))[1])
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (dedup, {"radius": 0.1}),
+        (select, {"k": MANY - 1}),
+        (select, {"k": MANY - 1, "objective": "energy"}),
+    ],
+)
+def test_the_bound_counts_ids_that_come_with_the_file(tables, function, options):
+    plain, with_ids = (least_memory(function, table, **options) for table in tables)
+    assert with_ids > plain + 50 * MANY
+
+
+def test_a_plan_counts_them_too(tables):
+    plans = (mpisub("plan", table, "-k", MANY - 1, "--json").stdout for table in tables)
+    plain, with_ids = (json.loads(plan)["peak_rss_bytes"] for plan in plans)
+    assert with_ids > plain + 50 * MANY
+
+
+@pytest.mark.parametrize(
+    "method", [{"algorithm": "tree"}, {"algorithm": "local"}, {"objective": "k-center"}]
+)
+def test_the_bound_counts_the_picks_and_ids_of_all_classes(tables, method):
+    options = {"k": MANY // 2, "stratify": np.arange(MANY) % 1000}
+    assert least_memory(select, tables[1], **options, **method) > size("300M") + 164 * MANY // 2
 
 
 @pytest.mark.mpi

@@ -39,6 +39,7 @@ class Inputs:
     points: Source  # what the picks should represent
     initial: np.ndarray  # positions
     groups: list[str]
+    has_ids: bool
     reader_bytes: int
     read_as_before: bool  # by the rules of release 0.2
     team: Ranks  # that has read the data
@@ -89,7 +90,7 @@ def open_inputs(
         if dataset.omits_text:
             console.warn(dataset.summary)
 
-    def open_all() -> tuple[np.ndarray, list[str], int, list[str]]:
+    def open_all() -> tuple[np.ndarray, list[str], bool, int, list[str]]:
         _check_outputs(data, settings)
         if is_path(data) and os.path.isfile(data):  # parsing it may already fill the memory
             expect_bytes(os.path.getsize(data))
@@ -113,9 +114,9 @@ def open_inputs(
             weights.report(opened.get("represent", items), console.alert)
         initial = Locator(items, team, console.alert).positions(listed)
         overhead = sum(dataset.overhead for dataset in opened.values())
-        return initial, list(items.groups), overhead, list(opened)
+        return initial, list(items.groups), items.row_ids is not None, overhead, list(opened)
 
-    initial, groups, overhead, names = team.lead(open_all)
+    initial, groups, has_ids, overhead, names = team.lead(open_all)
     others = {name: Source.spread(comm, opened.get(name)) for name in names}
     for name, source in others.items():
         datasets.callback(source.close)
@@ -123,7 +124,7 @@ def open_inputs(
             console.say(f"not every rank sees {opened[name].name}, so rank 0 reads it for all")
     source = others.pop("data")
     points = others.get("represent" if settings.objective.relevance is None else "query", source)
-    return Inputs(source, others, points, initial, groups, overhead, bool(saved_d), team)
+    return Inputs(source, others, points, initial, groups, has_ids, overhead, bool(saved_d), team)
 
 
 def _outputs(settings: Settings) -> dict[str, str]:

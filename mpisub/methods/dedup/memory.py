@@ -6,6 +6,7 @@ from mpisub.errors import InputError
 from mpisub.plan.by_place import LEAST_CAPACITY
 from mpisub.plan.memory import (
     BUFFER_COPIES,
+    ID_BYTES,
     KMEANS_VALUES,
     LEAST_BUFFER,
     MIB,
@@ -18,7 +19,6 @@ LEAST_BLOCK = 2048
 HELD_BYTES = 160 * MIB  # of kept rows, where --memory allows
 _COPIES = 4  # of a block: a rank's own, another's, one from scratch, and what is kept of its own
 _PER_ROW = 64  # bytes on rank 0: the order, each row's keeper and distance, and the result
-_PER_ID = 100
 
 
 def block_rows(n: int, capacity: int, ranks: int) -> int:
@@ -49,7 +49,7 @@ class DedupMemoryModel(MemoryModel):
             + self.reader
             + BUFFER_COPIES * min(buffer, shape.bytes_in(shape.n))
             + _PER_ROW * shape.n
-            + max(comparing, _PER_ID * shape.n * self.ids)
+            + max(comparing, ID_BYTES * shape.n * self.ids)
         )
 
     def _capacity_within(self, budget: int, advice: str) -> int:

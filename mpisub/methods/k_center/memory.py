@@ -63,7 +63,7 @@ class TraversalMemoryModel(MemoryModel):
         index = 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
         passing = 5 * index + workers * (2 * index + (BLOCK_COPIES + 4) * BLOCK_BYTES + 6 * MIB)
         listed = _PER_PICK * (self.k + self.given)
-        return PROCESS_BYTES + self.reader + pool + passing + listed
+        return PROCESS_BYTES + self.reader + max(pool + passing + listed, self.result)
 
     def _capacity_within(self, budget: int, advice: str) -> int:
         n, d = self.shape.n, self.shape.d

@@ -62,7 +62,7 @@ class FarthestFirst(Method):
         normalized_shape(shape, mode)  # refuses what is too wide to normalize
         model = TraversalMemoryModel(
             shape, task.k, mode != "none", task.initial, task.reader, by_matrix=by_matrix,
-            sure_picks=task.k if self.radius is None else 0,
+            sure_picks=task.k if self.radius is None else 0, result=task.result_bytes,
         )  # fmt: skip
         capacity = self.capacity or (task.saved.capacity if task.saved else None)
         return model.plan(capacity, task.memory, task.threads, task.available)

@@ -73,10 +73,8 @@ class TreeMemoryModel(MemoryModel):
         ids = 3 * 8 * max(first.survivors, self.requirements.listed) + 6 * 8 * first.machines
         machine = 2 * self.shape.bytes_in(capacity) + 3 * 8 * capacity  # in pieces, and joined
         chosen = self.shape.bytes_in(self._taken) + self._widened(self._taken)
-        return (
-            PROCESS_BYTES
-            + self.reader
-            + self.footprint.shared
+        working = (
+            self.footprint.shared
             + BUFFER_COPIES * min(buffer, self.shape.bytes_in(n))
             + workers * self._worker(capacity, caching)
             + ids
@@ -84,6 +82,7 @@ class TreeMemoryModel(MemoryModel):
             + 2 * chosen
             + self.afterwards(capacity)
         )
+        return PROCESS_BYTES + self.reader + max(working, self.result)
 
     def _capacity_within(self, budget: int, advice: str) -> int:
         """The largest capacity that fits, up to the least that ends in two rounds."""
@@ -154,6 +153,7 @@ def memory_model(
         normalized=task.normalize != "none",
         given=given,
         reader=task.reader,
+        result=task.result_bytes,
         footprint=replace(footprint, shared=footprint.shared + compiling, per_item=per_item),
         algorithm=algorithm,
         requirements=requirements,
