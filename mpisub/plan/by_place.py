@@ -124,7 +124,5 @@ def plan_by_place(task: Task, outside: str, capacity: int | None, certifying: bo
         shape, task.k, given=given, reader=task.reader, result=task.result_bytes,
         certifying=certifying, usual_capacity=usual_capacity,
     )  # fmt: skip
-    saved = task.saved and task.saved.capacity
-    if capacity is None and saved and model.fits(saved, task.memory):
-        capacity = saved
+    capacity = model.settled_capacity(capacity, task)
     return model.plan(capacity, task.memory, task.threads, task.available)

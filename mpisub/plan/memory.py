@@ -1,12 +1,18 @@
 """A bound on a rank's memory, and the capacity, buffers and threads that fit in it."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from mpisub.errors import InputError
 from mpisub.options import size_text
 from mpisub.rows import Shape
+
+if TYPE_CHECKING:
+    from mpisub.plan.task import Task
 
 MIB = 2**20
 DEFAULT_MEMORY = 2048 * MIB
@@ -98,6 +104,13 @@ class MemoryModel(ABC):
         except InputError:
             return False
         return True
+
+    def settled_capacity(self, asked: int | None, task: Task) -> int | None:
+        """The one that was asked for, or else a checkpoint's own if it fits."""
+        saved = task.saved and task.saved.capacity
+        if asked or not saved:
+            return asked
+        return saved if self.fits(saved, task.memory) else None
 
     def plan(
         self,

@@ -65,7 +65,7 @@ class IndependentSet(Method):
         shape = travelling_shape(task.shape, task.others.get("avoid"), task.shape.extras)
         widened = mode != "none" and task.objective.options.metric != "cosine"
         model = DedupMemoryModel(shape, task.k, widened, reader=task.reader, ids=task.has_ids)
-        capacity = self.capacity or (task.saved.capacity if task.saved else None)
+        capacity = model.settled_capacity(self.capacity, task)
         return model.plan(capacity, task.memory, task.threads, task.available)
 
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> Workload:

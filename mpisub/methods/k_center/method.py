@@ -64,7 +64,7 @@ class FarthestFirst(Method):
             shape, task.k, mode != "none", task.initial, task.reader, by_matrix=by_matrix,
             sure_picks=task.k if self.radius is None else 0, result=task.result_bytes,
         )  # fmt: skip
-        capacity = self.capacity or (task.saved.capacity if task.saved else None)
+        capacity = model.settled_capacity(self.capacity, task)
         return model.plan(capacity, task.memory, task.threads, task.available)
 
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> TraversalWorkload:

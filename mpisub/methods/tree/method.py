@@ -94,11 +94,7 @@ class GreedyMethod(Method):
         return replace(plan, eval_sample=eval_sample, mends_rounding=mends)
 
     def _capacity(self, task: Task) -> int | None:
-        """The one that was asked for, or a checkpoint's own."""
-        saved = task.saved and task.saved.capacity
-        if self.capacity or not saved:
-            return self.capacity
-        return saved if self._model(task, self.eval_sample).fits(saved, task.memory) else None
+        return self._model(task, self.eval_sample).settled_capacity(self.capacity, task)
 
     def plan(self, task: Task) -> Plan:
         capacity, eval_sample = self._capacity(task), self.eval_sample
