@@ -1,17 +1,16 @@
 """Indexes that find the exact nearest of some picks, in fixed memory for any number of them."""
 
 import math
-import os
-import pickle
 
 import numpy as np
 
-from mpisub import files
+from mpisub.cluster.communicator import Communicator
 from mpisub.kernels.local.nearest import AT_HOME, AWAY, Balls, InBytes, Searchers, search
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.neighbours.cut import Fit, cut
 from mpisub.neighbours.frame import MOST_IN_BYTES, Frame, in_bytes, panels_of
+from mpisub.runtime.row_state import RowState
 
 BALL = 3 * PANEL  # the most picks in a ball
 _FIT = Fit(most_ways=256, sample_per_way=12, lloyd_steps=2)
@@ -107,32 +106,21 @@ class SpilledIndexes:
     """One `BallIndex` in memory, and any more in a scratch file. Threads may search at once."""
 
     def __init__(self, scratch: str | None) -> None:
-        self._file, self._scratch = files.scratch_file(scratch), scratch
-        self._held: BallIndex | None = None
-        self._count = 0
-        self._ends = [0]
+        self._held: list[BallIndex] = []
+        self._spilled = RowState(Communicator(), scratch)
 
     def close(self) -> None:
-        self._file.close()
+        self._spilled.close()
 
     def add(self, index: BallIndex) -> None:
-        self._count += 1
-        if self._held is None:
-            self._held = index
-            return
-        data = np.frombuffer(pickle.dumps(index, protocol=5), np.uint8)
-        files.append(self._file, data, self._scratch)
-        self._ends.append(self._ends[-1] + len(data))
-
-    def _index(self, at: int) -> BallIndex:
-        if at == 0 and self._held is not None:
-            return self._held
-        start, end = self._ends[at - 1 : at + 1]
-        index: BallIndex = pickle.loads(os.pread(self._file.fileno(), end - start, start))
-        return index
+        if self._held:
+            self._spilled.put(max(self._spilled, default=0) + 1, index)
+        else:
+            self._held.append(index)
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         """Each point's nearest pick, its squared distance, and the number of pairs compared."""
         labels, least = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
-        pairs = sum(self._index(at).lower(points, least, labels) for at in range(self._count))
+        pairs = sum(index.lower(points, least, labels) for index in self._held)
+        pairs += sum(self._spilled.get(key).lower(points, least, labels) for key in self._spilled)
         return labels, least, pairs
