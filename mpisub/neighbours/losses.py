@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisub.data.store import spans
 from mpisub.neighbours.nearest import Matches, NearestPicks
-from mpisub.neighbours.worst_served import Worst
+from mpisub.neighbours.worst_served import WithWorst, Worst
 from mpisub.objectives.support.protocols import TakesWeights
 from mpisub.rows import BLOCK_BYTES, Rows
 from mpisub.runtime.run import Run
@@ -29,22 +29,16 @@ class Means(NamedTuple):
     worst_served: WorstServed  # as many as the plan lets compete. The phantom serves too
 
 
-_Found = tuple[np.ndarray, WorstServed]
-
-
 def means_of(run: Run, picks: NearestPicks, label: str = "scoring") -> Means:
     worst = Worst(run.plan.rare_rows)
 
-    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> _Found:
+    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> WithWorst[np.ndarray]:
         served = Matches.of(run, points, nearest)
         nearer = np.count_nonzero(served.phantom_costs < served.costs)
         sums = np.array([served.costs.sum(), served.benefits.sum(), nearer])
         return sums, worst.of(points.positions, np.minimum(served.costs, served.phantom_costs))
 
-    def merge(earlier: _Found, later: _Found) -> _Found:
-        return earlier[0] + later[0], worst.merge(earlier[1], later[1])
-
-    sums, worst_served = picks.reduce(label, of_block, merge)
+    sums, worst_served = picks.reduce(label, of_block, worst.merge)
     cost, benefit, nearer_to_phantom = (sums / run.points.shape.n).tolist()
     return Means(cost, benefit, nearer_to_phantom, worst_served)
 

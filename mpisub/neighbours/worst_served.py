@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from mpisub.solution import WorstServed
 MOST_PASSES = 3  # after each, the worst served rows compete with the picks
 _COMPARED = 256  # of them with each other
 
+Sums = TypeVar("Sums")
+WithWorst = tuple[Sums, WorstServed]
+
 
 class Worst(NamedTuple):
     """How to collect the ``most`` worst served rows in a pass."""
@@ -26,8 +30,10 @@ class Worst(NamedTuple):
         kept = largest(costs, self.most)
         return WorstServed(positions[kept], costs[kept])
 
-    def merge(self, earlier: WorstServed, later: WorstServed) -> WorstServed:
-        return self.of(*map(np.concatenate, zip(earlier, later, strict=True)))
+    def merge(self, earlier: WithWorst[Sums], later: WithWorst[Sums]) -> WithWorst[Sums]:
+        """The sums of two stretches of rows are added, and the worst served of both are kept."""
+        positions, costs = map(np.concatenate, zip(earlier[1], later[1], strict=True))
+        return operator.add(earlier[0], later[0]), self.of(positions, costs)
 
 
 def best_gain(

@@ -16,7 +16,7 @@ from mpisub.kernels.local.cover import upper_squares
 from mpisub.methods.local.picks import Clustering
 from mpisub.neighbours.frame import as_floats
 from mpisub.neighbours.nearest import Matches, NearestPicks
-from mpisub.neighbours.worst_served import Worst
+from mpisub.neighbours.worst_served import WithWorst, Worst
 from mpisub.objectives.support.distances import squared_distances
 from mpisub.rows import Rows, weighted
 from mpisub.runtime.largest import largest
@@ -25,8 +25,6 @@ from mpisub.solution import Scores, WorstServed
 
 _COVERED = 1024  # rows, and picks, from which the covering picks are chosen
 _SPARE_PICKS = 32  # for the rows that the covering ones miss
-
-_Found = tuple[np.ndarray, WorstServed]
 
 
 def from_clusters(n: int, served: Matches, clusters: Clustering) -> Scores:
@@ -120,7 +118,7 @@ def _costs(
         squares = upper_squares(coordinates, cover.picks, cover.near)
         return weighted(points, run.problem.dissimilarity.costs(squares)) <= limit
 
-    def of_block(stored: Rows, points: Rows, nearest: np.ndarray) -> _Found:
+    def of_block(stored: Rows, points: Rows, nearest: np.ndarray) -> WithWorst[np.ndarray]:
         searched = np.flatnonzero(nearest["square"])
         _, costs, phantom_costs = Matches.of(run, points[searched], nearest[searched])
         high, capped = costs > limit, np.minimum(costs, phantom_costs)
@@ -128,10 +126,7 @@ def _costs(
         sums = np.array([phantom_total, capped[high].sum(), costs[high].sum()])
         return sums, worst.of(points.positions[searched[high]], costs[high])
 
-    def merge(earlier: _Found, later: _Found) -> _Found:
-        return earlier[0] + later[0], worst.merge(earlier[1], later[1])
-
-    sums, worst_served = picks.reduce("scoring", of_block, merge, skipped=is_cheap)
+    sums, worst_served = picks.reduce("scoring", of_block, worst.merge, skipped=is_cheap)
     phantom_cost, high_capped, high_cost = (sums / run.points.shape.n).tolist()
     costs = np.where(served.costs > limit, 0, served.costs)
     return _Costs(

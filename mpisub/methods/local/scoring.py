@@ -5,8 +5,7 @@ A pick's gain is the benefit to the rows that are nearest to it.
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,13 +13,13 @@ from mpisub.methods.local.estimates import beside_given_rows, from_clusters, fro
 from mpisub.methods.local.picks import Clustering
 from mpisub.neighbours.losses import CHEAP, random_loss
 from mpisub.neighbours.nearest import Matches, NearestPicks
-from mpisub.neighbours.worst_served import Worst
+from mpisub.neighbours.worst_served import WithWorst, Worst
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.rows import Rows
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
 from mpisub.runtime.sampling import Sample
-from mpisub.solution import Scores, WorstServed
+from mpisub.solution import Scores
 
 
 def scores_of_picks(run: Run, positions: np.ndarray) -> Scores:
@@ -68,7 +67,8 @@ def with_random_loss(run: Run, scores: Scores) -> Scores:
     return replace(scores, random_loss=random_loss(run, run.comm.broadcast(len(scores.gains))))
 
 
-class _PickSums(NamedTuple):
+@dataclass(frozen=True)
+class _PickSums:
     """Over some points: the picks that they are nearest to, each one's benefit, and their cost."""
 
     labels: np.ndarray
@@ -80,12 +80,9 @@ class _PickSums(NamedTuple):
         distinct, which = np.unique(labels, return_inverse=True)
         return cls(distinct, np.bincount(which, benefits), cost)
 
-    def plus(self, later: _PickSums) -> _PickSums:
+    def __add__(self, later: _PickSums) -> _PickSums:
         labels = np.append(self.labels, later.labels)
         return self.of(labels, np.append(self.benefits, later.benefits), self.cost + later.cost)
-
-
-_Found = tuple[_PickSums, WorstServed]
 
 
 def _exact(
@@ -95,20 +92,17 @@ def _exact(
         given_costs[int(points.positions[0])] = Matches.of(run, points, nearest).costs
         return 0
 
-    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> _Found:
+    def of_block(_: Rows, points: Rows, nearest: np.ndarray) -> WithWorst[_PickSums]:
         served = Matches.of(run, points, nearest)
         if given is not None:
             served = served.beside(given_costs[int(points.positions[0])])
         sums = _PickSums.of(served.labels, served.benefits, float(served.costs.sum()))
         return sums, worst.of(points.positions, served.costs)
 
-    def merge(earlier: _Found, later: _Found) -> _Found:
-        return earlier[0].plus(later[0]), worst.merge(earlier[1], later[1])
-
     with RowState(run.comm, run.plan.scratch) as given_costs:
         if given is not None:
             given.reduce("scoring the given rows", keep, max)
-        sums, worst_served = picks.reduce("scoring", of_block, merge)
+        sums, worst_served = picks.reduce("scoring", of_block, worst.merge)
     gains, n = np.zeros(len(positions)), run.points.shape.n
     if run.comm.root:
         gains[sums.labels] = sums.benefits / n
