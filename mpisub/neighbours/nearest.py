@@ -16,7 +16,7 @@ from mpisub.cluster.source import Items
 from mpisub.data.store import spans
 from mpisub.neighbours.searches import Search, by_index, by_objective, by_product, none_near
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
-from mpisub.plan.memory import INDEX_VALUES
+from mpisub.plan.memory import picks_per_index
 from mpisub.rows import Rows, concatenate, weighted
 from mpisub.runtime.row_state import RowState
 from mpisub.runtime.run import Run
@@ -66,7 +66,7 @@ class NearestPicks:
         count, self._avoided = run.comm.broadcast((len(positions), int(np.sum(positions < 0))))
         self._inside = Items(count - self._avoided, positions[self._avoided :])
         self._indexed = is_indexed(run, count, least_indexed)
-        self._groups = -(-count // (INDEX_VALUES // (run.source.shape.d + 1) + 1))
+        self._groups = -(-count // picks_per_index(run.source.shape.d))
         self._bounds = count * np.arange(self._groups + 1) // self._groups
         self._only_index: list[BallIndex | None] = []  # kept if no rank has a second
 

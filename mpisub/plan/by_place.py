@@ -10,7 +10,6 @@ from mpisub.errors import InputError
 from mpisub.plan.memory import (
     BLOCK_COPIES,
     BUFFER_COPIES,
-    INDEX_VALUES,
     KMEANS_VALUES,
     LEAST_BUFFER,
     MIB,
@@ -88,7 +87,7 @@ class PlaceMemoryModel(MemoryModel):
         cutting = 32 * min(KMEANS_VALUES, 3200 * d) + 2 * 32 * 8 * d
         machine = 2 * shape.bytes_in(capacity) + _PER_ROW * capacity
         selecting = machine + workers * (in_part + cutting)
-        index = 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
+        index = self._index_bytes
         searching = index + workers * (2 * index + BLOCK_COPIES * BLOCK_BYTES + 6 * MIB)
         scoring = max(5 * index, searching) + index * bool(self.given) + PICK_BYTES * self.k
         certifying = self.certifying * (selecting + scoring + 14 * NEIGHBOURS + 32 * MIB)

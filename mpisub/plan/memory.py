@@ -33,6 +33,10 @@ KMEANS_VALUES = 2**20  # in a sample for k-means
 INDEX_VALUES = 2**20  # of picks in one index of a search for the nearest
 
 
+def picks_per_index(d: int) -> int:
+    return INDEX_VALUES // (d + 1) + 1
+
+
 @dataclass(frozen=True)
 class Plan:
     """How a run fits its memory. Its workers, threads and buffers do not bear on the answer."""
@@ -87,6 +91,11 @@ class MemoryModel(ABC):
 
     def _widened(self, rows: int) -> int:
         return 8 * rows * self.shape.d * self.normalized
+
+    @property
+    def _index_bytes(self) -> int:
+        d = self.shape.d + 1
+        return 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
 
     def _shrunk(self, capacity: int, least: int, budget: int, advice: str) -> int:
         """The capacity, lowered until it fits, for a model whose peak rises with it."""

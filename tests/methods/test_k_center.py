@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import mpisub
 from mpisub.errors import Suspended
-from mpisub.methods.k_center import euclidean, memory, spread
+from mpisub.methods.k_center import memory, spread
 from mpisub.runtime.checkpoint import stop_requested
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero gain")
@@ -98,7 +98,7 @@ def test_any_small_case_is_the_plain_loops(data):
 
 
 def test_more_rows_than_one_index_or_block_holds(monkeypatch):
-    monkeypatch.setattr(euclidean, "INDEX_VALUES", 200)
+    monkeypatch.setattr("mpisub.plan.memory.INDEX_VALUES", 200)
     monkeypatch.setattr("mpisub.runtime.run.BLOCK_BYTES", 2**13)
     points, avoid = generated("float32", 900, 8), generated("float32", 50, 8, seed=1)
     options = {"initial": range(0, 900, 13), "avoid": avoid}

@@ -11,7 +11,7 @@ import mpisub
 from mpisub import InputError
 from mpisub.errors import Suspended
 from mpisub.methods.local import certify
-from mpisub.neighbours import losses, nearest
+from mpisub.neighbours import losses
 from mpisub.plan.memory import Plan
 from mpisub.runtime import checkpoint
 
@@ -132,7 +132,7 @@ def test_threads_and_buffers_change_no_bit(monkeypatch):
 def test_a_costly_score_is_estimated_within_its_error(monkeypatch):
     points = np.random.default_rng(0).normal(size=(30_000, 40)).astype(np.float32)
     monkeypatch.setattr(losses, "CHEAP", 0)
-    monkeypatch.setattr(nearest, "INDEX_VALUES", 100_000)
+    monkeypatch.setattr("mpisub.plan.memory.INDEX_VALUES", 100_000)
     result = local(points, 9000)
     exact = mpisub.score(points, result)
     assert exact.full_value_error == 0 < result.full_value_error < 0.005 * result.loss
@@ -152,6 +152,7 @@ def test_the_bounds_hold_against_the_optimum(seed, monkeypatch):
     points, k = random.normal(size=(n, 2)).round(1 + seed % 3), int(random.integers(4, 20))
     monkeypatch.setattr(certify, "NEIGHBOURS", 300 if seed % 2 else 10**6)
     monkeypatch.setattr(certify, "INDEX_VALUES", 50)
+    monkeypatch.setattr(certify, "picks_per_index", lambda d: 17)
     result = local(points, k, capacity=64, certify=True)
     matrix, ceilings = naive.costs(points, points), (points**2).sum(axis=1)
     optimum = naive.least_loss(matrix, k)

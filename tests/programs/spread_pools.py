@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import mpisub
-from mpisub.methods.k_center import euclidean, memory, spread
+from mpisub import plan
+from mpisub.methods.k_center import memory, spread
 from mpisub.runtime import run
 
 sys.path += [str(Path(__file__).parents[1] / each) for each in ("methods", "reference")]
@@ -16,7 +17,7 @@ from test_k_center import KINDS, assert_equal, generated
 
 run.BLOCK_BYTES = 2**12  # so that every rank has some blocks
 memory.OFFERED_ROWS, memory.LEAST_OFFERED, spread._ROWS_PER_THREAD = 48, 1, 50
-euclidean.INDEX_VALUES = 900
+plan.memory.INDEX_VALUES = 900
 folder, steps = Path(sys.argv[1]), []
 gathered = spread._gathered
 spread._gathered = lambda *given: steps.append(1) or gathered(*given)

@@ -17,7 +17,7 @@ from mpisub.methods.k_center.pool import NO_BAR, Pool, lowest_bar, oracle_for, p
 from mpisub.methods.k_center.spread import farthest_on_ranks
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
 from mpisub.neighbours.frame import as_floats
-from mpisub.plan.memory import INDEX_VALUES
+from mpisub.plan.memory import picks_per_index
 from mpisub.rows import Rows
 from mpisub.runtime.largest import Largest
 from mpisub.runtime.row_state import RowState
@@ -32,7 +32,7 @@ _FEW_PICKS = 4  # need no index
 class EuclideanDistances(Distances):
     def __init__(self, run: Run, state: RowState) -> None:
         super().__init__(run)
-        self._state, self._indexed = state, INDEX_VALUES // (run.source.shape.d + 1) + 1
+        self._state, self._indexed = state, picks_per_index(run.source.shape.d)
         self._lock = threading.Lock()
 
     def _pass(

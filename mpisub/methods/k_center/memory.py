@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from mpisub.plan.memory import (
     BLOCK_COPIES,
-    INDEX_VALUES,
     LEAST_BUFFER,
     MIB,
     PROCESS_BYTES,
@@ -60,7 +59,7 @@ class TraversalMemoryModel(MemoryModel):
         shape, d = self.shape, self.shape.d + 1
         rows = 8 if self.by_matrix else min(capacity, shape.n)
         pool = shape.bytes_in(rows) + self._widened(rows) + rows * (16 * d + _PER_ROW)
-        index = 13 * (min(INDEX_VALUES, (self.k + self.given) * d) + 64 * d)
+        index = self._index_bytes
         passing = 5 * index + workers * (2 * index + (BLOCK_COPIES + 4) * BLOCK_BYTES + 6 * MIB)
         listed = _PER_PICK * (self.k + self.given)
         return PROCESS_BYTES + self.reader + max(pool + passing + listed, self.result)

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 from mpisub.methods.k_center.memory import FEW_COLUMNS, GUARANTEE, offered_rows, suits_tree
-from mpisub.plan.memory import INDEX_VALUES
+from mpisub.plan.memory import picks_per_index
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.task import Task
 from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Units, Work, Workload
@@ -42,7 +42,7 @@ def _lent(task: Task, ranks: int) -> float:
 
 def _most_picks(task: Task, pool: int, ranks: int) -> float:
     """Of one pass."""
-    n, indexed = task.shape.n, INDEX_VALUES // (task.shape.d + 1) + 1
+    n, indexed = task.shape.n, picks_per_index(task.shape.d)
     if n <= pool:
         return n
     return max(indexed, pool - _held(task, ranks))

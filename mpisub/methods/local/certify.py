@@ -23,7 +23,7 @@ from mpisub.neighbours.ball_index import BallIndex
 from mpisub.neighbours.placement import place_rows
 from mpisub.objectives.support.protocols import HasLoss
 from mpisub.plan.by_place import NEIGHBOURS
-from mpisub.plan.memory import INDEX_VALUES
+from mpisub.plan.memory import INDEX_VALUES, picks_per_index
 from mpisub.report.forecast import duration
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.machines import Machine, Machines
@@ -77,7 +77,7 @@ def _announce(run: Run) -> None:
 
 
 def _spans_for_indexes(run: Run, machine: Machine) -> list[slice]:
-    step = INDEX_VALUES // (run.source.shape.d + 1) + 1
+    step = picks_per_index(run.source.shape.d)
     return [slice(*span) for span in spans(len(machine.rows), step)]
 
 
