@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpisub.methods.baselines.support.two_rounds import two_rounds
+from mpisub.methods.tree.greedy_method import GreedyMethod
 from mpisub.methods.tree.memory import Requirements
-from mpisub.methods.tree.method import GreedyMethod
 from mpisub.partition import Partition
 from mpisub.plan.rounds import two_round_capacity
 from mpisub.plan.task import Task

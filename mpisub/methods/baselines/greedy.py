@@ -10,8 +10,8 @@ from mpisub.methods.baselines.support.broadcast_rounds import NOTHING, extended
 from mpisub.methods.baselines.support.candidates import by_gain_or_by_cost
 from mpisub.methods.baselines.support.lookahead import check, guess_ahead, next_pool, right_picks
 from mpisub.methods.tree.algorithm import tree_round
+from mpisub.methods.tree.greedy_method import GreedyMethod
 from mpisub.methods.tree.memory import Requirements
-from mpisub.methods.tree.method import GreedyMethod
 from mpisub.partition import Partition
 from mpisub.plan.task import Task
 from mpisub.runtime.run import Run

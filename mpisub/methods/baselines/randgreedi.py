@@ -5,8 +5,8 @@ from mpisub.methods.baselines.support.independent_partition import (
     less_risk,
 )
 from mpisub.methods.baselines.support.two_rounds import two_rounds
+from mpisub.methods.tree.greedy_method import GreedyMethod
 from mpisub.methods.tree.memory import Requirements
-from mpisub.methods.tree.method import GreedyMethod
 from mpisub.plan.task import Task
 from mpisub.runtime.run import Run
 from mpisub.solution import Answer

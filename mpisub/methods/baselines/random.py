@@ -5,7 +5,7 @@ import numpy as np
 from mpisub.kernels.rows.permutation import unpermute
 from mpisub.methods.baselines.support.broadcast_rounds import NOTHING, Counted, on_one_machine
 from mpisub.methods.baselines.support.candidates import Feasibility, gains_in_order
-from mpisub.methods.tree.method import GreedyMethod
+from mpisub.methods.tree.greedy_method import GreedyMethod
 from mpisub.plan.task import Task
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.run import Run

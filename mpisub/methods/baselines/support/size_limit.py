@@ -1,6 +1,6 @@
 """The baselines that are defined for a limit of k rows alone."""
 
-from mpisub.methods.tree.method import CONSTRAINTS, GreedyMethod
+from mpisub.methods.tree.greedy_method import CONSTRAINTS, GreedyMethod
 
 
 class ForSizeLimit(GreedyMethod):

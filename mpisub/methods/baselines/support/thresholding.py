@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mpisub.errors import InputError
-from mpisub.methods.tree.method import GreedyMethod
+from mpisub.methods.tree.greedy_method import GreedyMethod
 from mpisub.objectives.support.base import Objective
 from mpisub.optimizers import one_machine_factor
 from mpisub.plan.task import Task
