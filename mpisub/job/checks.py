@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from mpisub.errors import InputError
 from mpisub.methods.auto import method_asked_for
 from mpisub.methods.base import Method
-from mpisub.objectives import unread_options
 from mpisub.objectives.support.base import Objective
+from mpisub.objectives.support.option_rules import unread_options
 from mpisub.objectives.support.protocols import TakesWeights
 from mpisub.objectives.support.terms import apart_from_score, terms_of
 from mpisub.options import flag

@@ -12,7 +12,7 @@ from mpisub.job.checks import final_objective, unread_notices
 from mpisub.job.inputs.opening import open_inputs
 from mpisub.job.setup import checked_objective
 from mpisub.methods import auto
-from mpisub.objectives import describe_objective
+from mpisub.objectives.support.terms import describe_objective
 from mpisub.plan.rates import RATES
 from mpisub.plan.site import CACHED
 from mpisub.plan.task import Task

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from mpisub.errors import InputError
 from mpisub.methods.base import Method
 from mpisub.methods.registry import METHODS
-from mpisub.objectives import build_objective, describe_objective
+from mpisub.objectives import build_objective
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
-from mpisub.objectives.support.terms import terms_of
+from mpisub.objectives.support.terms import describe_objective, terms_of
 from mpisub.options import flag, size_text
 from mpisub.plan.by_place import DEFAULT_CAPACITY, rows_used
 from mpisub.plan.memory import LEAST_DEFAULT_CAPACITY, Plan

@@ -28,7 +28,6 @@ from mpisub.methods.auto import method_named
 from mpisub.methods.base import LEAST_INDEXED
 from mpisub.neighbours.searches import by_index, by_product, none_near
 from mpisub.normalize import Normalizer
-from mpisub.objectives import compares
 from mpisub.objectives.registry import REGISTRY
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.objectives.support.distances import (
@@ -38,6 +37,7 @@ from mpisub.objectives.support.distances import (
     squared_norms,
     unit_rows,
 )
+from mpisub.objectives.support.option_rules import compares
 from mpisub.objectives.support.terms import is_builtin, terms_of
 from mpisub.report.console import Console
 from mpisub.report.result import Result

@@ -26,9 +26,10 @@ from mpisub.job.checks import check_settings, final_objective
 from mpisub.job.inputs.other_data import given_data
 from mpisub.methods.auto import method_asked_for, own_method
 from mpisub.normalize import Moments, Normalizer, normalized_shape
-from mpisub.objectives import build_objective, has_automatic_width
+from mpisub.objectives import build_objective
 from mpisub.objectives.support.base import GroundSet, Objective, Points
 from mpisub.objectives.support.distances import median_distance
+from mpisub.objectives.support.option_rules import has_automatic_width
 from mpisub.objectives.support.protocols import MaxOfBenefits
 from mpisub.plan.memory import LEAST_DEFAULT_CAPACITY
 from mpisub.report.result import Result

@@ -12,9 +12,10 @@ from scipy.sparse import csr_array
 
 from mpisub.errors import InputError
 from mpisub.kernels.greedy.oracle import specialised
-from mpisub.objectives import ObjectiveOptions, build_objective, describe_objective
+from mpisub.objectives import ObjectiveOptions, build_objective
 from mpisub.objectives.check import check_objective
 from mpisub.objectives.registry import REGISTRY
+from mpisub.objectives.support.terms import describe_objective
 from mpisub.optimizers import solve
 
 OF_OWN_METHODS = {"k-center", "energy", "dedup"}

@@ -17,8 +17,8 @@ from mpisub.compat import READING, name_in_checkpoints
 from mpisub.data import paths_in
 from mpisub.job.inputs.opening import Inputs
 from mpisub.job.inputs.other_data import OTHER_DATA
-from mpisub.objectives import describe_objective
 from mpisub.objectives.support.base import Objective
+from mpisub.objectives.support.terms import describe_objective
 from mpisub.plan.memory import Plan
 from mpisub.plan.task import sample_size
 from mpisub.runtime.run import Run

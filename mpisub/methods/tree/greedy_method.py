@@ -13,8 +13,8 @@ from mpisub.methods.base import LEAST_INDEXED, Method
 from mpisub.methods.tree.memory import Requirements, TreeMemoryModel, memory_model
 from mpisub.methods.tree.sizing import grown_sample
 from mpisub.methods.tree.workload import TreeWorkload
-from mpisub.objectives import has_automatic_width
 from mpisub.objectives.support.base import Objective
+from mpisub.objectives.support.option_rules import has_automatic_width
 from mpisub.plan.memory import Plan
 from mpisub.plan.task import Task
 from mpisub.solution import Answer, Certificate, Scores, Solution

@@ -36,6 +36,14 @@ def terms_of(objective: Any) -> list[tuple[Term, float]]:
     return terms
 
 
+def describe_objective(options: ObjectiveOptions) -> str:
+    """The objective as text: what ``--objective`` takes, unless a term is a Python instance."""
+    return "+".join(
+        label_of(term) if weight == 1 else f"{weight!r}*{label_of(term)}"
+        for term, weight in terms_of(options.objective)
+    )
+
+
 def terms_in(options: ObjectiveOptions) -> list[tuple[Term, float]]:
     """With the term that --score-share adds. The run finds its weight."""
     return terms_of(options.objective) + [("score", 1.0)] * bool(options.score_share)
