@@ -9,13 +9,13 @@ from mpisub.kernels.local.nearest import AT_HOME, AWAY, Balls, InBytes, Searcher
 from mpisub.kernels.rows.counting_sort import group
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.neighbours.cut import Fit, cut
-from mpisub.neighbours.frame import MOST_IN_BYTES, Frame, in_bytes, panels_of
+from mpisub.neighbours.frame import MOST_BYTE_COLUMNS, Frame, in_bytes, panels_of
 from mpisub.runtime.row_state import RowState
 
 BALL = 3 * PANEL  # the most picks in a ball
 _FIT = Fit(most_ways=256, sample_per_way=12, lloyd_steps=2)
 _MOST_POINTS, _MOST_VALUES = 2048, 2**18  # that are searched at once
-_LEAST_IN_BYTES, _LEAST_VISITS = 96, 128  # columns, and visits to a ball, that repay the rounding
+_LEAST_BYTE_COLUMNS, _LEAST_VISITS = 96, 128  # that repay the rounding; the visits are to a ball
 _NO_ROWS = np.empty((0, 0), np.float32)
 _NO_BYTES = InBytes(_NO_ROWS, _NO_ROWS, np.empty((0, 0, 0), np.float32), step=0.0)
 
@@ -67,12 +67,13 @@ class BallIndex:
         """Update the points' ``least`` squared distances and ``labels``. Count the pairs tried."""
         pairs, step = 0, min(_MOST_POINTS, _MOST_VALUES // points.shape[1] + 1)
         balls, each = self._balls, np.arange(len(self._balls.centres))
-        last_in_floats = AT_HOME if _LEAST_IN_BYTES <= points.shape[1] <= MOST_IN_BYTES else AWAY
+        may_round = _LEAST_BYTE_COLUMNS <= points.shape[1] <= MOST_BYTE_COLUMNS
+        last_in_floats = AT_HOME if may_round else AWAY
         for start in range(0, len(points), step):
             some = slice(start, start + step)
             searchers = self._searchers(points[some], least[some], labels[some])
             pairs += search(balls, each, searchers, _NO_BYTES, AT_HOME, last_in_floats)
-            if last_in_floats == AT_HOME:
+            if may_round:
                 pairs += search(balls, each, searchers, self._in_bytes(searchers), AWAY, AWAY)
         return pairs
 

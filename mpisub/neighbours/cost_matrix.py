@@ -8,9 +8,9 @@ from mpisub.kernels.local.costs import fill_costs
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.lanes import LANES
 from mpisub.kernels.simd.tile import PANEL
-from mpisub.neighbours.frame import MOST_IN_BYTES, Frame, as_floats, in_bytes, panels_of
+from mpisub.neighbours.frame import MOST_BYTE_COLUMNS, Frame, as_floats, in_bytes, panels_of
 
-_LEAST_IN_BYTES = 24  # columns; with fewer, bytes save nothing
+_LEAST_BYTE_COLUMNS = 24  # with fewer, bytes save nothing
 
 _held = threading.local()  # a thread's matrix; fresh pages would cost as much as filling them
 
@@ -44,7 +44,7 @@ def cost_matrix(
         _held.matrix = None
         _held.matrix = aligned(padded * pitch, zeroed=False)
     costs: np.ndarray = _held.matrix[: len(items) * pitch].reshape(-1, pitch)
-    if rounded and _LEAST_IN_BYTES <= points.shape[1] <= MOST_IN_BYTES:
+    if rounded and _LEAST_BYTE_COLUMNS <= points.shape[1] <= MOST_BYTE_COLUMNS:
         left, right, step = in_bytes(items)
         if fill_costs(*rows, left, panels_of(right), step, curve, factor, costs):
             return costs

@@ -14,7 +14,7 @@ from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.lanes import LANES
 from mpisub.kernels.simd.tile import PANEL
 
-MOST_IN_BYTES = 2**14  # columns; more would leave too few steps for each
+MOST_BYTE_COLUMNS = 2**14  # more would leave too few steps for each
 
 _PILOT = 15  # points that fix a frame
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)

@@ -14,7 +14,7 @@ from mpisub.cluster.source import Source
 from mpisub.data.store import spans
 from mpisub.neighbours.cut import Node, kmeans_tree, leaves_of, packed
 from mpisub.partition import next_places
-from mpisub.plan.by_place import sample_size, travelling_shape
+from mpisub.plan.by_place import cut_sample_size, travelling_shape
 from mpisub.rows import Rows, Shape, concatenate
 from mpisub.runtime.machines import Machines
 from mpisub.runtime.row_state import RowState
@@ -61,7 +61,7 @@ def place_rows(run: Run, machines: Machines, used: RowsToPlace) -> None:
         return concatenate([used.among(run, travelling(*each)) for each in enumerate(blocks)])
 
     def drawn(index: int) -> Rows:
-        size = -(-sample_size(total, run.capacity) * counts[index] // total)
+        size = -(-cut_sample_size(total, run.capacity) * counts[index] // total)
         source, purpose = sources[index], Purpose.EVALUATION_SAMPLE
         rows = source.take_with_help(random_subset(source.shape.n, size, run.seed, purpose))
         return travelling(index, rows.with_extras({}))

@@ -52,7 +52,7 @@ def rows_used(n: int, k: int, capacity: int) -> int:
     return min(n, PART * max(k, 8) // 8, max(part, part * k // 4))
 
 
-def sample_size(count: int, capacity: int) -> int:
+def cut_sample_size(count: int, capacity: int) -> int:
     """The rows to which the top of the cut is fitted."""
     wanted = max(_LEAST_SAMPLE, _SAMPLE_PER_MACHINE * count // capacity)
     return min(count, wanted, max(capacity, 2 * count // capacity))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mpisub.plan.by_place import sample_size
+from mpisub.plan.by_place import cut_sample_size
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Work, Workload
 
@@ -56,7 +56,7 @@ class PlaceWorkload(Workload):
     def _placing(self, path: CriticalPath, each: PlaceRound) -> Work:
         """Rows find their machines through a tree, whose depth grows with the machines."""
         values = self.values_per_row * math.log2(each.machines)
-        sample = sample_size(each.items, self.plan.capacity)
+        sample = cut_sample_size(each.items, self.plan.capacity)
         yield "rank 0", {"part placed value": FITTING * sample * values}
         if each.regroupings:
             held = self._held(path.ranks) * self.row_bytes

@@ -120,7 +120,7 @@ def rounds_in_bytes(monkeypatch):
 def test_wide_rows_lose_little_in_bytes(k, options, size, rounds_in_bytes, monkeypatch):
     result = mpisub.select(WIDE, k, **options)
     assert rounds_in_bytes == [True] and result.samples == [size, 16_384]
-    monkeypatch.setattr(sizing, "MOST_IN_BYTES", 0)
+    monkeypatch.setattr(sizing, "MOST_POINTS_IN_BYTES", 0)
     in_floats = mpisub.select(WIDE, k, **options)
     assert result.loss < 1.01 * in_floats.loss
     assert result.value == pytest.approx(max(r.best_value for r in result.rounds), rel=1e-2)
@@ -143,7 +143,7 @@ def test_a_checkpoint_keeps_the_precision_that_it_began_with(tmp_path, monkeypat
 
     new = run("new")
     with monkeypatch.context() as as_in_the_second_release:
-        as_in_the_second_release.setattr(sizing, "MOST_IN_BYTES", 0)
+        as_in_the_second_release.setattr(sizing, "MOST_POINTS_IN_BYTES", 0)
         old = run("old")
     assert (new[0], old[0]) == (640, 1024)
     for name, outcome in {"new": new, "old": old}.items():

@@ -16,7 +16,7 @@ def tell_of_rounding(job: Job, scores: Scores) -> None:
     method, console = job.method, job.run.console
     if not (method.asks_oracle and method.picks_by_gain and len(scores.gains)):
         return
-    if _is_blurred(job):
+    if _is_imprecise(job):
         console.alert(
             "some rows lie so far out, beside the distances to their neighbours, that rounding "
             f"hid those distances from the picks; {_way_to_differences(method)}"
@@ -33,10 +33,10 @@ def tell_of_rounding(job: Job, scores: Scores) -> None:
         )
 
 
-def _is_blurred(job: Job) -> bool:
+def _is_imprecise(job: Job) -> bool:
     """Under --stratify, only the classes' objectives were prepared, and the gains must tell."""
     comparisons = (getattr(term, "comparison", None) for term, _ in job.run.problem.objective.terms)
-    return any(each is not None and each.blurred for each in comparisons)
+    return any(each is not None and each.imprecise for each in comparisons)
 
 
 def _way_to_differences(method: Method) -> str:

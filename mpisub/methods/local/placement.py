@@ -8,7 +8,7 @@ import numpy as np
 from mpisub.cluster.buffers import no_rows
 from mpisub.neighbours.cut import packed
 from mpisub.neighbours.placement import leaves_at_top, top_of_cut
-from mpisub.plan.by_place import sample_size
+from mpisub.plan.by_place import cut_sample_size
 from mpisub.rows import Rows, concatenate
 from mpisub.runtime.machines import Machine, Machines
 from mpisub.runtime.row_state import RowState
@@ -52,7 +52,7 @@ def place_clusters(run: Run, machines: Machines) -> None:
 def _sample_of_picks(run: Run, machines: Machines) -> Rows:
     """On rank 0, the picks of every so-many-th row."""
     count = int(machines.sizes.sum())
-    size = sample_size(count, run.capacity)
+    size = cut_sample_size(count, run.capacity)
     offset = int(random_words(1, run.seed, Purpose.ALGORITHM, run.turn)[0]) / 2**64
     marks = ((np.arange(size) + offset) * (count / size)).astype(np.int64).clip(max=count - 1)
     own = {}

@@ -12,16 +12,16 @@ from mpisub.rows import Rows, concatenate
 from mpisub.runtime.run import Run
 from mpisub.solution import Scores, Solution
 
-BLURRED = 1e-5  # a machine's value, a sum of float32 gains, says little of a smaller share of it
+TOLERANCE = 1e-5  # a machine's value, a sum of float32 gains, says little of a smaller share of it
 
 
 def unless_by_rounding(run: Run, best: Solution, last: Solution) -> Solution:
     """``best``, or the last machine's picks if they have a lower loss that the values hide."""
     problem = run.problem
-    close = best is not last and best.value - last.value <= BLURRED * best.value
+    close = best is not last and best.value - last.value <= TOLERANCE * best.value
     if not (close and run.plan.mends_rounding and isinstance(problem.objective, HasLoss)):
         return best
-    hidden = BLURRED * problem.objective.loss_of_nothing()
+    hidden = TOLERANCE * problem.objective.loss_of_nothing()
 
     def loss(solution: Solution) -> float:
         rows = run.source.dataset.take(solution.positions)

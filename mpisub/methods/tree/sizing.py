@@ -18,7 +18,7 @@ LEAST_SMALL_SAMPLE = 1024  # points for a machine of the first round, on large d
 LARGE_SAMPLE = 16 * LEAST_SMALL_SAMPLE  # for the rounds that follow it
 # A machine that rounds to bytes leaves its own rows out of its small sample, which can be smaller.
 POINTS_PER_PICK_IN_BYTES = 12
-LEAST_IN_BYTES, MOST_IN_BYTES = 640, 2496  # points; at most a quarter of the default sample
+LEAST_POINTS_IN_BYTES, MOST_POINTS_IN_BYTES = 640, 2496  # up to a quarter of the default sample
 _COMPARED_PAIRS = 2**17  # of a pick and a point, for each machine
 LEAST_LARGE_DATA = 30_000  # rows; fewer make too few machines to even out their small samples
 
@@ -72,14 +72,14 @@ def _may_round(task: Task) -> bool:
         and task.optimizer.optimizer == "lazy"
         and not task.weighted  # a heavy row must be free to serve itself
         and "represent" not in task.others
-        and 8 * (task.k + task.given) <= MOST_IN_BYTES
+        and 8 * (task.k + task.given) <= MOST_POINTS_IN_BYTES
         and (task.saved is None or task.saved.in_bytes)
     )
 
 
 def _small_sample(k: int, in_bytes: bool) -> int:
     if in_bytes:
-        size = min(max(POINTS_PER_PICK_IN_BYTES * k, LEAST_IN_BYTES), MOST_IN_BYTES)
+        size = min(max(POINTS_PER_PICK_IN_BYTES * k, LEAST_POINTS_IN_BYTES), MOST_POINTS_IN_BYTES)
     else:
         size = max(POINTS_PER_PICK * k, LEAST_SMALL_SAMPLE)
     return -(-size // 64) * 64

@@ -88,7 +88,7 @@ class SimilarityObjective(Objective, HasCostModel):
             min(math.sqrt(2) / self.bandwidth, 1e308) if self.measure_name == "gaussian" else 1.0
         )
         sample = form(Measure(self.measure_name, scale=scale), ground_set.shape, ground_set.sample)
-        if sample.blurred and ground_set.may_widen:
+        if sample.imprecise and ground_set.may_widen:
             sample.widen(ground_set.sample)
         return sample
 

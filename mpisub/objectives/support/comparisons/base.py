@@ -52,7 +52,7 @@ class Comparison(ABC):
     usual = np.inf  # the usual size of a benefit, where states can lie far below it
     slots: np.ndarray | slice  # where each point stands in the kernels' arrays
     batch = 1
-    blurred = False  # the kernels' rounding hides the distances between near points
+    imprecise = False  # the kernels' rounding hides the distances between near points
     weights: np.ndarray | None = None  # of the points, if they have any
     heaviest = 1.0
     shares: np.ndarray | None = None  # the weights for the kernels, in units of the heaviest

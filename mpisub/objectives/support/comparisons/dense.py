@@ -25,8 +25,8 @@ from mpisub.objectives.support.comparisons.sample import (
 from mpisub.objectives.support.distances import squared_distances, usual_gap
 from mpisub.rows import Rows, Shape, concatenate
 
-_BLUR = 2.0**-14  # of the usual squared distance between near points: a point may not move further
-_BLUR_IN_BYTES = 2.0**-5  # the same, for the mean over the points
+_MOST_ERROR = 2.0**-14  # of a rounded point, over the usual squared distance between near points
+_MOST_ERROR_IN_BYTES = 2.0**-5  # the same, for the mean over the points
 _IN_CACHE = 2**18  # bytes of rows widened at once on their way to float32
 _EVERY_EIGHTH = 0x0101  # of the panels in a span
 _PIVOTS = 256  # the points are grouped by the nearest of this many
@@ -81,9 +81,10 @@ class DenseSample(EvaluationSample):
         if self.differences:
             terms[present] = 0
             self.cancels = self._cancels(norms.max(), gap)
-            self.blurred = self.cancels and self._moves_many(points, gap)
+            self.imprecise = self.cancels and self._moves_many(points, gap)
         elif measure.name == "distance" and self.may_round(self.d):
-            self.suits_bytes = bool(squared_error(self.d) * norms.mean() < _BLUR_IN_BYTES * gap)
+            error = squared_error(self.d) * norms.mean()
+            self.suits_bytes = bool(error < _MOST_ERROR_IN_BYTES * gap)
         self._sort(cells)
         self.longest = float(np.sqrt(norms.max()))  # 2²⁰ or so, unless the points are all alike
         self.trial = _with_terms(pivots[::4])  # stand-ins for the items
@@ -147,11 +148,11 @@ class DenseSample(EvaluationSample):
             for _, piece in pieces(block, self.small_step):
                 errors = self.narrow.dense(piece)[0]
                 errors -= errors.astype(np.float32)
-                moved += int(np.sum(np.einsum("ij,ij->i", errors, errors) > _BLUR * gap))
+                moved += int(np.sum(np.einsum("ij,ij->i", errors, errors) > _MOST_ERROR * gap))
         return moved > 1 + self.count // 1000
 
     def widen(self, points: Points) -> None:
-        self.wide, self.blurred = np.empty((self.d, self.count)), False
+        self.wide, self.imprecise = np.empty((self.d, self.count)), False
         slots, done = np.arange(self.count)[self.slots], 0
         for block in points.blocks():
             for _, piece in pieces(block, self.small_step):

@@ -16,7 +16,7 @@ from mpisub.objectives.support.comparisons.sample import PER_POINT, EvaluationSa
 from mpisub.objectives.support.distances import squared_distances, usual_gap
 from mpisub.rows import Rows, Shape
 
-_BLURRED = 2.0**-42  # a squared distance under this share of the norms keeps less than 3 digits
+_LEAST_SHARE = 2.0**-42  # a squared distance under this share of the norms keeps less than 3 digits
 
 
 class SparseSample(EvaluationSample):
@@ -58,14 +58,14 @@ class SparseSample(EvaluationSample):
             some = next(points.blocks())[: min(32, self.item_step)].features
             gap = usual_gap(squared_distances(some, some)) or np.inf
         self.cancels = self._cancels(norms.max(), gap)
-        self.blurred = int(np.count_nonzero(_BLURRED * norms > gap)) > 1 + self.count // 1000
+        self.imprecise = int(np.count_nonzero(_LEAST_SHARE * norms > gap)) > 1 + self.count // 1000
 
     def _usual_distance(self, points: Points) -> float:
         some = next(points.blocks())[: min(32, self.item_step)]
         return abs(float(np.median(self.products(some, some))))
 
     def widen(self, points: Points) -> None:
-        self.wide, self.blurred = self._joined(points), False
+        self.wide, self.imprecise = self._joined(points), False
 
     def similarity(self, rows: Rows) -> SparseSimilarity | SparseDifferences:
         if self.wide is not None:
