@@ -24,14 +24,14 @@ from mpisub.objectives.support.columns import (
     separable_oracle,
     values_per_item,
 )
-from mpisub.objectives.support.protocols import CostModel, HasCostModel, SparseBenefits
+from mpisub.objectives.support.protocols import CostModel, SparseBenefits
 from mpisub.rows import Features, Rows, Shape
 
 _FEW_ELEMENTS = 2**17
 _WEIGHT_RANGE = 1e-20, 1e30  # of the largest weight, for the probabilistic kernel's float32
 
 
-class _Cover(Objective, HasCostModel):
+class _Cover(Objective):
     cost_model = CostModel("columns")
     reads_zeros = information_is_submodular = True
     graph = False

@@ -7,13 +7,13 @@ from mpisub.kernels.greedy.oracle import Oracle
 from mpisub.kernels.sets.separable import LOG, SQRT, TINY
 from mpisub.objectives.support.base import Footprint, GroundSet, Objective
 from mpisub.objectives.support.columns import entries_by_row, separable_oracle, values_per_item
-from mpisub.objectives.support.protocols import ConcaveOfTotals, CostModel, HasCostModel
+from mpisub.objectives.support.protocols import ConcaveOfTotals, CostModel
 from mpisub.rows import Rows, Shape
 
 _SAFE_RANGE = 1e-20, 1e25  # of the largest value, for sums and ratios in float32
 
 
-class FeatureBased(Objective, ConcaveOfTotals, HasCostModel):
+class FeatureBased(Objective, ConcaveOfTotals):
     cost_model = CostModel("columns", steady=True)
     nonnegative = information_is_submodular = True
 

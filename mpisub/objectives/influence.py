@@ -26,7 +26,6 @@ from mpisub.objectives.support.columns import nonzeros
 from mpisub.objectives.support.protocols import (
     BenefitCounts,
     CostModel,
-    HasCostModel,
     SparseBenefits,
 )
 from mpisub.rows import Rows, Shape
@@ -46,7 +45,7 @@ def room_for_members(n: int, sets: int) -> int:
     return max(2**23, 8 * n, 16 * sets)
 
 
-class Influence(Objective, SparseBenefits, HasCostModel):
+class Influence(Objective, SparseBenefits):
     cost_model = CostModel("columns")
     reads_zeros = True
     draws_own_sample = True

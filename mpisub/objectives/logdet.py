@@ -10,7 +10,7 @@ import numpy as np
 from mpisub.errors import InputError
 from mpisub.objectives.support import distances
 from mpisub.objectives.support.base import Footprint, GroundSet, Objective
-from mpisub.objectives.support.protocols import CostModel, HasCostModel, HasGram
+from mpisub.objectives.support.protocols import CostModel, HasGram
 from mpisub.rows import Rows, Shape
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _FEW_COLUMNS = 32  # up to which differences are faster than a matrix product
 _WIDENED_VALUES = 2**15  # at a time, on their way to float32
 
 
-class LogDet(Objective, HasGram, HasCostModel):
+class LogDet(Objective, HasGram):
     """Dense rows take a float32 kernel where that is precise enough; all else is float64."""
 
     cost_model = CostModel("cholesky", steady=True)

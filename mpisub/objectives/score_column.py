@@ -6,11 +6,11 @@ from mpisub.errors import InputError
 from mpisub.kernels.greedy.oracle import Oracle
 from mpisub.kernels.greedy.sums import ScoreOracle
 from mpisub.objectives.support.base import Footprint, GroundSet, Objective
-from mpisub.objectives.support.protocols import CostModel, HasCostModel
+from mpisub.objectives.support.protocols import CostModel
 from mpisub.rows import Rows, Shape
 
 
-class Score(Objective, HasCostModel):
+class Score(Objective):
     cost_model = CostModel("columns")
     is_score = True
     zero = 0.0  # the score that gains nothing. Under --score-share it may be negative

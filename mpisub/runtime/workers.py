@@ -37,7 +37,7 @@ def machines_with(run: Run, seeds: np.ndarray) -> np.ndarray:
 def _is_brief(run: Run, items: int) -> bool:
     """Whether a round takes milliseconds, of which a thread's start would be a large share."""
     objective, shape = run.problem.objective, run.source.shape
-    if run.comm.size > 1 or shape.sparse or not hasattr(objective, "cost_model"):
+    if run.comm.size > 1 or shape.sparse or objective.cost_model is None:
         return False
     points = run.problem.sample_count * objective.sampled
     return items * (run.k + points) * (run.k + shape.d) <= _BRIEF

@@ -37,7 +37,7 @@ def scores_in_order(run: Run, positions: np.ndarray, least_indexed: int) -> Scor
     gains = run.comm.on_root(lambda: problem.marginals.gains(problem.normalize(chosen)))
     on_sample = problem.objective.sampled and problem.sample_count < run.points.shape.n
     scores = Scores(positions, gains, float(gains.sum()), on_sample)
-    has_loss = hasattr(problem.objective, "loss_of_nothing")  # as `HasLoss`, and far quicker
+    has_loss = isinstance(problem.objective, HasLoss)
     if not (k and (has_loss or on_sample)):
         return scores
     taken = np.append(initial, positions)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mpisub.methods.tree.sizing import compared_points
-from mpisub.objectives.support.protocols import CostModel, HasCostModel
+from mpisub.objectives.support.protocols import CostModel
 from mpisub.plan.rounds import PlannedRound, shuffles, tree_guarantee
 from mpisub.plan.task import sample_size
 from mpisub.plan.time_model import SECONDS, SENT, CriticalPath, Units, Work, Workload
@@ -27,7 +27,7 @@ class TreeWorkload(Workload):
     @property
     def _cost_models(self) -> list[CostModel]:
         terms = (term for term, _ in self.task.objective.terms)
-        return [term.cost_model for term in terms if isinstance(term, HasCostModel)]
+        return [term.cost_model for term in terms if term.cost_model is not None]
 
     @property
     def terms_without_cost_model(self) -> int:

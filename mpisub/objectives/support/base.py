@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from mpisub.objectives.support.protocols import CostModel
 from mpisub.rows import Rows, Shape
 
 if TYPE_CHECKING:
@@ -85,6 +86,9 @@ class Objective(ABC):
 
     reads_zeros: bool = False
     """A zero means "absent", so the features must not be normalized."""
+
+    cost_model: CostModel | None = None
+    """For the times of `mpisub plan`."""
 
     is_score: bool = False
 

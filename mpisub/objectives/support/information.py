@@ -13,7 +13,6 @@ import numpy as np
 from mpisub.kernels.greedy.oracle import Oracle
 from mpisub.kernels.greedy.sums import GivenOracle, SumOracle
 from mpisub.objectives.support.base import Footprint, GroundSet, Objective
-from mpisub.objectives.support.protocols import HasCostModel
 from mpisub.rows import Rows, Shape, concatenate
 
 
@@ -25,7 +24,7 @@ class MutualInformation(Objective):
         self.function, self.queries = function, queries
         self.sampled, self.submodular = function.sampled, function.information_is_submodular
         self.reads_zeros, self.nonnegative = function.reads_zeros, function.nonnegative
-        if isinstance(function, HasCostModel):
+        if function.cost_model is not None:
             self.cost_model = function.cost_model._replace(steady=False)
 
     def footprint(self, shape: Shape, sample: int, picks: int) -> Footprint:

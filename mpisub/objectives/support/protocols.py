@@ -10,12 +10,14 @@ ByDistance                                                       --algorithm loc
 HasLoss                                                          loss and loss_bound
 TakesWeights                                                     --weight-column
 RoundsToBytes                                                    TREE on wide rows
-HasCostModel                                                     the times of `mpisub plan`
+
+They are base classes, because `isinstance` is slow on a `typing.Protocol`.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, runtime_checkable
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -34,8 +36,7 @@ class BenefitCounts(NamedTuple):
     of_pool: int  # benefits of a pool of rows
 
 
-@runtime_checkable
-class MaxOfBenefits(Protocol):
+class MaxOfBenefits:
     """f(S) = Σ_w max_{i∈S} b_iw. It is a `BestOfObjective`, or it has `SparseBenefits`."""
 
     def benefit_counts(self, shape: Shape, sample: int, k: int, pool: int) -> BenefitCounts:
@@ -43,83 +44,89 @@ class MaxOfBenefits(Protocol):
         return BenefitCounts(shape.d, shape.values_in(k) + k, shape.values_in(pool) + pool)
 
 
-@runtime_checkable
-class SparseBenefits(MaxOfBenefits, Protocol):
+class SparseBenefits(MaxOfBenefits):
+    @abstractmethod
     def benefits(self, items: Rows) -> Any:
         """b as a ``csr_array``, items by points."""
 
 
-@runtime_checkable
-class HasGram(Protocol):
+class HasGram(ABC):
     """f(S) = ½ log det(I + G_SS)."""
 
+    @abstractmethod
     def gram(self, a: Rows, b: Rows) -> np.ndarray:
         """G in float64, a row for each of ``a`` and a column for each of ``b``."""
 
+    @abstractmethod
     def diagonal(self, rows: Rows) -> np.ndarray:
         """The diagonal of ``gram(rows, rows)``."""
 
 
-@runtime_checkable
-class ConcaveOfTotals(Protocol):
+class ConcaveOfTotals(ABC):
     """f(S) = Σ_j φ(Σ_{i∈S} x_ij)."""
 
     @property
+    @abstractmethod
     def steep_at_zero(self) -> bool:
         """Whether the slope of φ is infinite there."""
 
+    @abstractmethod
     def curve(self, totals: np.ndarray) -> np.ndarray:
         """φ."""
 
+    @abstractmethod
     def slopes(self, totals: np.ndarray) -> np.ndarray:
         """The derivative of φ."""
 
 
-@runtime_checkable
-class Assigns(Protocol):
+class Assigns(ABC):
+    @abstractmethod
     def nearest(self, chosen: Rows, points: Rows) -> np.ndarray:
         """For each point, the index in ``chosen`` of its best pick; the first of equal ones."""
 
 
-@runtime_checkable
-class ByDistance(Protocol):
+class ByDistance(ABC):
     @property
+    @abstractmethod
     def dissimilarity(self) -> Dissimilarity | None:
         """None where the options make the benefit something else than a function of distance."""
 
+    @abstractmethod
     def settle(self, ground_set: GroundSet) -> None:
         """The part of `prepare` that `dissimilarity` depends on. It reads no sample."""
 
 
-@runtime_checkable
-class HasLoss(Protocol):
+class HasLoss(ABC):
     """f(S) = L(∅) - L(S), for the loss L of a clustering."""
 
+    @abstractmethod
     def loss_of_nothing(self) -> float:
         """L(∅) on the evaluation sample."""
 
 
-@runtime_checkable
-class TakesWeights(Protocol):
+class TakesWeights(ABC):
     """A point counts by its extra column ``weight``, whose mean over all points is 1."""
 
+    @abstractmethod
     def weights_of(self, points: Rows | None) -> np.ndarray | None:
         """None where there are no weights."""
 
 
-@runtime_checkable
-class RoundsToBytes(Protocol):
+class RoundsToBytes(ABC):
     """What lets TREE's first round do with bytes, and with fewer points."""
 
+    @abstractmethod
     def may_round(self, d: int) -> bool:
         """Whether bytes pay for dense rows of so many features."""
 
+    @abstractmethod
     def in_bytes(self) -> Objective | None:
         """For `oracle` alone: the prepared objective on rounded rows.
 
         None if the rounding would blur the distances between near points.
         """
 
+    @abstractmethod
     def without_points(self, positions: np.ndarray) -> Objective:
         """For `oracle` alone: one of `on_subsample`, whose points at the positions give 0."""
 
@@ -127,8 +134,3 @@ class RoundsToBytes(Protocol):
 class CostModel(NamedTuple):
     kernel: Literal["distances", "similarities", "cholesky", "columns"]  # see `kernel_units`
     steady: bool = False  # its time varies little between kinds of data
-
-
-@runtime_checkable
-class HasCostModel(Protocol):
-    cost_model: CostModel

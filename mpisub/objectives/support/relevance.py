@@ -10,12 +10,12 @@ from mpisub.kernels.greedy.sums import ScoreOracle
 from mpisub.objectives.support.base import Footprint, GroundSet, Objective, Points
 from mpisub.objectives.support.comparisons.base import PIECE_BYTES, pieces
 from mpisub.objectives.support.options import ObjectiveOptions
-from mpisub.objectives.support.protocols import CostModel, HasCostModel
+from mpisub.objectives.support.protocols import CostModel
 from mpisub.objectives.support.similarity import BestOfObjective
 from mpisub.rows import Rows, Shape
 
 
-class Relevance(Objective, HasCostModel):
+class Relevance(Objective):
     """f(S) = Σ over i in S of r_i, where r_i is one of two things.
 
     With ``nearest`` it is (1/|Q|) max over q of s_iq, for the second variant of facility location.

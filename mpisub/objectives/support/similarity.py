@@ -27,14 +27,13 @@ from mpisub.objectives.support.protocols import (
     BenefitCounts,
     ByDistance,
     CostModel,
-    HasCostModel,
     MaxOfBenefits,
     TakesWeights,
 )
 from mpisub.rows import Rows, Shape
 
 
-class SimilarityObjective(Objective, HasCostModel):
+class SimilarityObjective(Objective):
     """A mean over the evaluation sample, or over the columns of a precomputed matrix.
 
     The similarity s is the cosine (0 for a zero row), the dot product, exp(-|x - w|²/h²), or the
