@@ -1,4 +1,8 @@
-"""All that exists only for the files and callers of earlier releases."""
+"""What exists only for the files and callers of earlier releases, and can stand alone.
+
+The readers keep their earlier rules under `Request.read_as_before`, and the methods their earlier
+defaults under `Task.saved`.
+"""
 
 from __future__ import annotations
 

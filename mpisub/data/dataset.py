@@ -69,12 +69,12 @@ class Dataset:
         self, table: Table, request: Request, arrays: Mapping[str, Any], check: bool
     ) -> None:
         self.name, self.kind, self.weighted = request.name, table.kind, table.weighted
-        self.origin, self.read_as_before = request.origin, bool(request.saved_d)
+        self.origin, self.read_as_before = request.origin, request.read_as_before
         self.roles = roles = request.roles(table.schema)
         self._slots = _feature_slots(table, roles, "score" in {*roles.extras, *arrays}, self.name)
         in_place = {type(backing) for backing in table.numbers.backings} == {File}
         deferred = in_place and request.options.missing == "error" and not (check or roles.extras)
-        ids = None if request.saved_d else _row_ids(table, roles)  # release 0.2 went by order
+        ids = None if request.read_as_before else _row_ids(table, roles)  # 0.2 went by order
         arrays = {
             role: each.for_rows(ids, self.name) if ids and isinstance(each, ValuesById) else each
             for role, each in arrays.items()

@@ -177,7 +177,7 @@ def stage_categories(
     codes: dict[str, int] | np.ndarray
     if isinstance(next(iter(distinct)), str):
         codes = _codes(distinct)
-        if request.saved_d and (merged := _codes(distinct, by_value=True)) != codes:
+        if request.read_as_before and (merged := _codes(distinct, by_value=True)) != codes:
             request.as_before("labels of equal value, such as 1.1 and 1.10, are one")
             codes = merged
         names = list({code: cell for cell, code in codes.items()}.values())
@@ -250,9 +250,9 @@ def unlabelled_rows(table: Table, column: int, request: Request) -> np.ndarray:
 
 def _missing_labels_are_a_class(request: Request) -> bool:
     """They were in release 0.2. Ask only if there are any."""
-    if request.saved_d:
+    if request.read_as_before:
         request.as_before("the rows without a label are a class")
-    return bool(request.saved_d)
+    return request.read_as_before
 
 
 def _marked(

@@ -99,7 +99,7 @@ def _in_folder(top: str, request: Request) -> list[str]:
             names = [name for name in names if not re.fullmatch(r"cache-\w+\.arrow", name)]
         found += [os.path.join(folder, name) for name in names]
     shards = shards_among(found)
-    if request.saved_d:
+    if request.read_as_before:
         shards = _as_before(shards_among(found, was_hidden), shards, request)
     if not shards:
         raise InputError(f"the folder {top} holds no data files")
@@ -168,12 +168,12 @@ def _matches(pattern: str, request: Request) -> list[str]:
     paths = [path for path in matched if not os.path.isdir(path)]
     folders = [path for path in matched if os.path.isdir(path) and "**" not in pattern]
     folders = [folder for folder in folders if not _is_hidden(PurePath(folder).name)]
-    only_markers = not request.saved_d and all(_is_hidden(os.path.basename(p)) for p in paths)
-    if not paths or (folders and only_markers):
+    only_markers = all(_is_hidden(os.path.basename(path)) for path in paths)
+    if not paths or (folders and only_markers and not request.read_as_before):
         return [path for folder in folders for path in _in_folder(folder, request)]
     if folders:
         request.guess(f"left out the folders that match too: {listing(folders)}")
-    if request.saved_d:
+    if request.read_as_before:
         return _as_before(paths, _shards_matched(pattern, paths, request.blank()), request)
     return _shards_matched(pattern, paths, request)
 

@@ -128,8 +128,13 @@ class Request:
         if text not in self.notices:
             self.notices.append(text)
 
+    @property
+    def read_as_before(self) -> bool:
+        """Every rule of reading that is kept only for release 0.2 is under this condition."""
+        return bool(self.saved_d)
+
     def as_before(self, text: str) -> None:
-        """Report a difference that `saved_d` makes."""
+        """Report a difference that `read_as_before` makes."""
         self.guess(f"to match the earlier run, {text}. A new run reads the data differently")
 
     def needs(self, count: int) -> None:

@@ -34,7 +34,7 @@ def read_path(sources: Sequence[str], request: Request) -> Table:
         found = find_all_files(sources, request)
         paths = [each for path in found for each in _unzipped(path, request)]
         form = _choose(paths, request.options.format)
-        if request.saved_d and form.name in LATER_FORMATS and not request.options.format:
+        if request.read_as_before and form.name in LATER_FORMATS and not request.options.format:
             request.as_before(f"it is read as delimited text, and not as {form.name}")
             form = FORMATS["csv"]
         request.format = form.name

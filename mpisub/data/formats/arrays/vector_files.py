@@ -39,7 +39,7 @@ def common_vector(
                 )
             return None
         dtypes.add(usable_dtype(header.dtype, header.name))
-    if request.saved_d:
+    if request.read_as_before:
         if flat:
             request.as_before("the files are joined as one column")
         return None

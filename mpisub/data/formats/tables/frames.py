@@ -191,7 +191,8 @@ def read_shards(
     missing = MISSING | frozenset(request.options.na or ())
     with reading(first.name):
         types = _types(shards, missing, request)
-        if not (request.saved_d or any(each.kind in ("number", "vector") for each in types)):
+        has_numbers = any(each.kind in ("number", "vector") for each in types)
+        if not (has_numbers or request.read_as_before):
             shards = _with_struct_fields(shards)
             if shards[0] is not first:
                 opened = {route[0] for route in struct_fields(first.fields)}

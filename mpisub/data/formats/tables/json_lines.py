@@ -80,7 +80,7 @@ def read(paths: Sequence[str], request: Request) -> Table:
     unfit = ("text", "counts up", "beside a vector", PADDED)
     left_out = {whole.name(j): j for j in unused if unused[j] in unfit}
     keys = _id_keys(whole.names.values(), left_out)
-    if request.saved_d and keys and keys[0] not in _USUAL_IDS:
+    if request.read_as_before and keys and keys[0] not in _USUAL_IDS:
         request.as_before(f"{keys[0]} does not give the ids")
         keys = [key for key in keys if key in _USUAL_IDS]
     ids = [left_out[key] for key in keys]

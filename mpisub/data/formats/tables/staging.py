@@ -43,11 +43,11 @@ def planned(schema: Schema, request: Request) -> Schema:
         names={**schema.names, **dict(enumerate(keys, schema.count))},
         types=[*schema.types, *(replace(each, kind="partition") for each in found)],
     )
-    whole = _as_saved(whole, request) if request.saved_d else whole
+    whole = _as_before(whole, request) if request.read_as_before else whole
     return whole.holding(request.roles(whole).number_columns(whole))
 
 
-def _as_saved(schema: Schema, request: Request) -> Schema:
+def _as_before(schema: Schema, request: Request) -> Schema:
     """With the types that release 0.2 found."""
     earlier = replace(schema, types=[each.at_face_value or each for each in schema.types])
     if earlier == schema:
