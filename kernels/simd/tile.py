@@ -161,7 +161,7 @@ def six_from(first: int, count: int) -> Any:
 
 
 @inlined
-def panel_at_least(values: np.ndarray, at: int, bound: float) -> int:
+def panel_at_least(values: np.ndarray, at: int, bound: float | np.float32) -> int:
     """A mask whose bit j says that ``values.flat[at + j]`` ≥ the bound in float32, for a panel."""
     mask = 0
     for lane in range(0, PANEL, LANES):

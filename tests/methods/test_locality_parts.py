@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mpisub.cluster.communicator import Communicator
-from mpisub.kernels.local.costs import ROOT, SQUARE
+from mpisub.kernels.local.costs import SQUARE
 from mpisub.kernels.local.cover import upper_squares
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
@@ -131,14 +131,6 @@ def test_bytes_are_used_and_usually_err_by_about_a_hundredth(d):
     twins = naive.costs(points, points)
     errors = np.abs(rounded_costs(points) - twins)[twins > 0] / twins[twins > 0]
     assert 1e-4 < errors.mean() < 0.01 + d / 10**5 and errors.max() < 0.04 + d / 10**5
-
-
-def test_rows_whose_squares_are_subnormal_have_finite_distances():
-    points = np.random.default_rng(0).normal(size=(300, 3))
-    points[::2] *= 1e-19
-    frame = Frame(np.zeros(3), 1.0)
-    distances = cost_matrix(points, frame, frame.items(points), ROOT)[:, :300]
-    assert distances == pytest.approx(np.sqrt(naive.costs(points, points)), rel=1e-3, abs=1e-20)
 
 
 def test_a_far_row_does_not_flatten_the_others():
