@@ -44,7 +44,7 @@ def _count(text: str) -> int:
 @click.option("--d", metavar="D", help="Columns, if there is no DATA yet.")
 @click.option("--dtype", type=click.Choice(_DTYPES), help="Their type.  [default: float32]")
 @click.option(
-    "--ranks", metavar="P", help="Ranks to plan for.  [default: as many as repay a doubling]"
+    "--ranks", metavar="P", help="Ranks to plan for.  [default: as many as stay efficient]"
 )
 @click.option("--threads", metavar="N", help="Threads per rank.  [default: 1]")
 @click.option("--like", metavar="RESULT", help="Take the kernel's speed from this smaller run.")

@@ -18,6 +18,7 @@ from mpisub.settings import Settings
 
 MOST_CACHED_BYTES = 8 * 2**30  # a larger file is taken to come from a parallel file system
 LEAST_GAIN = 1.5  # in speed, that the suggested ranks have over half as many
+LEAST_EFFICIENCY = 0.5  # of the suggested ranks
 WARNING_SECONDS = 180  # the job scripts' signal comes two to three minutes before the limit
 
 
@@ -35,7 +36,9 @@ def forecast(
 
     counts = {2**power for power in range(most.bit_length())} | {most, ranks or most}
     times = {count: seconds(count) for count in sorted(counts)}
-    paying = (p for p in times if seconds((p + 1) // 2) >= LEAST_GAIN * times[p])
+    efficiency = {count: times[1] / count / times[count] for count in times}
+    efficient = (count for count in times if efficiency[count] >= LEAST_EFFICIENCY)
+    paying = (p for p in efficient if seconds((p + 1) // 2) >= LEAST_GAIN * times[p])
     ranks = ranks or max(paying, default=1)
     scratch, fullest = job.scratch_bytes(ranks)
     parsers, path = ranks if job.shared else 1, job.on(site, ranks, threads)
@@ -81,7 +84,7 @@ def forecast(
         "terms_without_cost_model": job.terms_without_cost_model,
         "seconds": times[ranks],
         "phases": path.seconds(rates),
-        "efficiency": times[1] / ranks / times[ranks],
+        "efficiency": efficiency[ranks],
         "times": [{"ranks": count, "seconds": each} for count, each in times.items()],
         "faster": _faster(facts, settings, job, lambda other: seconds(ranks, other)),
         "same_run": same_run,

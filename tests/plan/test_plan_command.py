@@ -89,6 +89,12 @@ def test_the_time_follows_the_work(objective):
     assert seconds() < min(seconds(k=400), seconds(d=64), seconds(site=PARALLEL))
 
 
+@pytest.mark.parametrize(("n", "d"), [(10**8, 8), (10**9, 32), (10**10, 32)])
+def test_the_suggested_ranks_are_efficient(n, d):
+    plan = planned(n, d, k=100)
+    assert plan["ranks"] > 1 and plan["efficiency"] >= 0.5
+
+
 def test_the_request_holds_the_run():
     plan = planned(10**9, d=100, k=500, ranks=100, threads=4)
     asked = dict(line.removeprefix("#SBATCH --").split("=") for line in plan["sbatch"])
