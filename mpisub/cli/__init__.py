@@ -10,7 +10,7 @@ import click
 
 from mpisub import __version__
 from mpisub.cli.output import guard_output
-from mpisub.cli.process import tune
+from mpisub.cli.process import tune, with_deep_stack
 from mpisub.errors import MpisubError, Suspended
 
 COMMANDS = (
@@ -42,7 +42,7 @@ def main() -> None:
     tune()
     guard_output()
     try:
-        status = mpisub.main(prog_name="mpisub", standalone_mode=False)
+        status = with_deep_stack(lambda: mpisub.main(prog_name="mpisub", standalone_mode=False))
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         _fail(error.format_message(), 2)

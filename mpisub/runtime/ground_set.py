@@ -21,13 +21,13 @@ from mpisub.seeds import Purpose, random_subset
 
 def _points(run: Run, source: Source, count: int, blocks: Callable[[], Iterator[Rows]]) -> Points:
     workers = min(run.plan.workers, -(-count // run.block_rows(source)))
-    return Points(count, blocks, partial(mapped, workers=workers))
+    return Points(count, blocks, run.problem.normalize, partial(mapped, workers=workers))
 
 
 def _all_rows(run: Run, source: Source) -> Points:
     def blocks() -> Iterator[Rows]:
         for start, stop in spans(source.shape.n, run.block_rows(source)):
-            yield run.problem.normalize(source.dataset.read(start, stop))
+            yield source.dataset.read(start, stop)
 
     return _points(run, source, source.shape.n, blocks)
 
@@ -44,8 +44,7 @@ def evaluation_sample(run: Run) -> Points:
     def blocks() -> Iterator[Rows]:
         sample = drawn()
         for start, stop in spans(count, run.block_rows(run.points)):
-            rows = run.points.take_with_help(sample.positions[start:stop])
-            yield run.problem.normalize(sample.weighed(rows))
+            yield sample.weighed(run.points.take_with_help(sample.positions[start:stop]))
 
     return _points(run, run.points, count, blocks)
 

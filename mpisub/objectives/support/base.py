@@ -24,19 +24,23 @@ class Points:
     """Normalized rows that can be streamed, in small blocks, any number of times."""
 
     count: int
-    blocks: Callable[[], Iterator[Rows]]
+    read: Callable[[], Iterator[Rows]]
+    normalize: Callable[[Rows], Rows] = lambda rows: rows  # what was read
     mapped: Callable[..., Iterator[Any]] = map  # or its like on threads
+
+    def blocks(self) -> Iterator[Rows]:
+        return map(self.normalize, self.read())
 
     def each_block(self, function: Callable[[int, Rows], Value]) -> Iterator[Value]:
         """``function(the number of points before a block, the block)``, in the blocks' order."""
 
         def numbered() -> Iterator[tuple[int, Rows]]:
             first = 0
-            for block in self.blocks():
+            for block in self.read():
                 yield first, block
                 first += len(block)
 
-        return self.mapped(lambda pair: function(*pair), numbered())
+        return self.mapped(lambda pair: function(pair[0], self.normalize(pair[1])), numbered())
 
 
 @dataclass(frozen=True)
