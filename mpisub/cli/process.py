@@ -19,7 +19,7 @@ def tune() -> None:
     # mpisub has its own threads, and BLAS would start a full set in every rank.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing Numba makes many objects and no garbage; collecting is a fifth of the start-up.
-    gc.set_threshold(50_000)
+    gc.set_threshold(150_000)
     # Keep freed buffers for the next block, or the system would clear fresh pages for each.
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
     if mallopt is not None and sys.platform == "linux":

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
+_LEAST_SCREENED_COLUMNS = 128  # with fewer, checking float32's answer costs what it saves
+_LEAST_SCREENED_WORK = 2**30  # multiply-adds; fewer do not repay the loading of kernels
+
 
 class Matches(NamedTuple):
     """Some points, each with its nearest pick. The costs are weighted."""
@@ -107,7 +110,9 @@ class NearestPicks:
         sparse = run.source.shape.sparse or run.points.shape.sparse
         if measure is None or measure.name == "cosine" or sparse:
             return by_objective(objective, picks)
-        return by_product(picks.features)
+        n, d = run.points.shape.n, run.points.shape.d
+        screened = d >= _LEAST_SCREENED_COLUMNS and n * d * len(picks) >= _LEAST_SCREENED_WORK
+        return by_product(picks.features, screened)
 
     def _searches(self) -> Iterator[Search]:
         """Each group's, on every rank."""

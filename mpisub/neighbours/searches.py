@@ -16,6 +16,8 @@ from mpisub.rows import Features, Rows
 
 _IN_CACHE = 2**16  # float64 values
 
+_Labels = Callable[[np.ndarray], np.ndarray]  # of the picks that are nearest to float64 points
+
 NEAREST = np.dtype([("square", "f8"), ("label", "i8")])
 """A point's squared distance to its nearest pick, and that pick's index. The first wins a tie."""
 
@@ -44,20 +46,28 @@ def by_index(index: Any, coordinates: Callable[[Rows], np.ndarray]) -> Search:
     return search
 
 
-def by_product(picks: np.ndarray) -> Search:
-    """Among all picks. A matrix product finds the nearest, and differences give the distance."""
+def by_product(picks: np.ndarray, screened: bool = False) -> Search:
+    """Among all picks. A matrix product finds the nearest, and differences give the distance.
+
+    If it is ``screened``, the float32 kernels first settle the points that have no close second.
+    """
     picks = picks.astype(np.float64)
     centre = np.sort(picks, axis=0)[len(picks) // 2]
     factors, terms = (picks - centre).T.copy(), squared_norms(picks - centre) / 2
     step = _IN_CACHE // max(picks.shape) + 1
 
+    def in_float64(values: np.ndarray) -> np.ndarray:
+        nearness = (values - centre) @ factors
+        nearness -= terms
+        return np.asarray(nearness.argmax(axis=1))
+
+    labels_of = _screened(picks, centre, in_float64) if screened else in_float64
+
     def search(points: Rows, nearest: np.ndarray) -> int:
         for start in range(0, len(points), step):
             some = slice(start, start + step)
             values = np.asarray(points.features[some], np.float64)
-            nearness = (values - centre) @ factors
-            nearness -= terms
-            labels = nearness.argmax(axis=1)
+            labels = labels_of(values)
             gaps = picks.take(labels, axis=0)
             gaps -= values
             nearest["label"][some] = labels
@@ -68,6 +78,33 @@ def by_product(picks: np.ndarray) -> Search:
         return len(picks) * len(points)
 
     return search
+
+
+def _screened(picks: np.ndarray, centre: np.ndarray, exactly: _Labels) -> _Labels:
+    from mpisub.kernels.local.distances import LIMIT, panel_distances
+    from mpisub.kernels.simd.tile import PANEL
+    from mpisub.neighbours.frame import Frame, panels_of
+
+    frame = Frame(centre, 1 / (float(np.abs(picks - centre).max()) + 1e-300))
+    pick_items = frame.items(picks)
+    panels, longest = panels_of(pick_items), -2 * pick_items[:, -1].min()
+    error = (3 * picks.shape[1] + 32) * 2.0**-24  # of a square, per unit of the squared norms
+
+    def labels_of(values: np.ndarray) -> np.ndarray:
+        items, each = frame.items(values), np.arange(len(values))
+        padded = np.empty((len(values), len(panels) * PANEL), np.float32)
+        for panel in range(len(panels)):
+            corner = padded.reshape(-1)[panel * PANEL :]
+            panel_distances(items, each, panels, panel, corner, padded.shape[1])
+        squares, norms = padded[:, : len(picks)], -2 * items[:, -1]
+        labels: np.ndarray = squares.argmin(axis=1)
+        reach = squares[each, labels] + 2 * error * (norms + longest)
+        rivals = np.count_nonzero(squares <= reach[:, None], axis=1) - 1
+        unsure = np.flatnonzero((rivals > 0) | (norms >= LIMIT))
+        labels[unsure] = exactly(values[unsure])
+        return labels
+
+    return labels_of
 
 
 def by_objective(objective: Any, picks: Rows) -> Search:

@@ -19,6 +19,7 @@ from mpisub.settings import Settings
 
 _SHUFFLED_ROWS = 260_000
 _ROUNDED_SHAPE = 30_000, 96  # the least that is rounded to bytes
+_SCREENED_SHAPE = 2**15, 2**10  # the least for which 32 picks are scored with float32's help
 
 
 def precompile(name: str) -> None:
@@ -62,6 +63,7 @@ def _runs(name: str, folder: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
     if isinstance(objective, RoundsToBytes):
         for dtype in (np.float32, np.float64):
             yield random.random(_ROUNDED_SHAPE, dtype), {}
+        yield random.random(_SCREENED_SHAPE, np.float32), {"k": 32}
     if dissimilarity_of(objective):
         yield tables[0][:400], {"k": 100, "stratify": np.arange(400) % 100}
         for table in tables[:2]:
