@@ -25,7 +25,8 @@ from harness import Timing, clustered, report
 from mpisub.cli.process import tune
 from mpisub.options import flag
 
-COLUMNS, SHARDS, WARMING_ROWS = 32, 64, 300_000
+COLUMNS, SHARDS = 32, 64
+WARMING_ROWS = 60_000  # for each rank: one that gets no machine would not load the kernels
 INPUTS = {"npy": "rows.npy", "parquet": "shards", "csv": "rows.csv"}
 METHODS = {  # their keywords, and the least work speed-up on 16 ranks
     "tree": ({"k": 50, "algorithm": "tree"}, 10),
@@ -100,7 +101,8 @@ def on_each_rank(method: str, small: str, large: str, repeats: str, *sides: str)
 
 
 def in_turns(options: argparse.Namespace, name: str, n: int, ranks: int, *sides: str) -> list[dict]:
-    paths = [written(options.folder, rows, name) for rows in (min(WARMING_ROWS, n), n)]
+    few = min(WARMING_ROWS * max(ranks, 5), n)
+    paths = [written(options.folder, rows, name) for rows in (few, n)]
     for path in paths * (options.method == "fixed-rows"):
         rows = np.load(path, mmap_mode="r")
         np.save(path.with_name(AVOIDED), rows[5::10, 1:] + 0.01)  # the first column is the score
