@@ -112,7 +112,7 @@ def mean_and_spread(values: list[float]) -> str:
 
 def trials_table(trials: Iterable[Trial]) -> str:
     """Means over the seeds, apart from the median time and the highest memory."""
-    header = ["algorithm", "capacity", "loss %", "rounds", "oracle calls"]
+    header = ["algorithm", "capacity", "shortfall %", "rounds", "oracle calls"]
     header += ["largest part", "moved", "seconds", "memory"]
     rows, refusals = [], {}
     for case, runs in by_case(trials).items():

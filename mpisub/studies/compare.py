@@ -77,7 +77,7 @@ class ComparisonStudy:
             trial = _measured(blank, result, peak)
             self.console.say(
                 f"seed {seed}: {case.label} at capacity {result.settings['capacity']:,} "
-                f"loses {trial.loss_percent:z.2f}%, in {trial.seconds:.2f} s"
+                f"falls short by {trial.loss_percent:z.2f}%, in {trial.seconds:.2f} s"
             )
         self.trials.append(trial)
         self.comm.on_root(lambda: self.save(self.trials))
