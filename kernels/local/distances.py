@@ -14,6 +14,12 @@ LIMIT = 2.0**48  # coordinates are clipped here, so that sums of squared distanc
 
 
 @inlined
+def relative_error(d: int) -> float:
+    """A squared distance from `tile` errs by at most this share of the two squared norms."""
+    return (3 * d + 32) * 2.0**-24
+
+
+@inlined
 def squared_distance(items: np.ndarray, one: int, other: int) -> float:
     """From the differences, so it is precise however near the two items are."""
     depth, sums = items.shape[1], splat(0.0)

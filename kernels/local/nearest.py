@@ -11,7 +11,7 @@ import numpy as np
 
 from mpisub.kernels.greedy.keys import lowest_bit
 from mpisub.kernels.jit import inlined, kernel
-from mpisub.kernels.local.distances import panel_distances, squared_distance
+from mpisub.kernels.local.distances import panel_distances, relative_error, squared_distance
 from mpisub.kernels.simd.bytes import byte_tile
 from mpisub.kernels.simd.horizontal import highest
 from mpisub.kernels.simd.lanes import LANES, four, minimum, splat, store
@@ -142,7 +142,7 @@ def search(
     items, to_centres, visitors = searchers.items, searchers.to_centres, searchers.visitors
     count, d = searchers.points.shape
     pitch = len(searchers.panels) * PANEL
-    error = (3 * d + 32) * 2.0**-24
+    error = relative_error(d)
     pairs = 0
     if first == AT_HOME:
         _find_homes(balls, each, searchers)

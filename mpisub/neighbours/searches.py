@@ -81,14 +81,14 @@ def by_product(picks: np.ndarray, screened: bool = False) -> Search:
 
 
 def _screened(picks: np.ndarray, centre: np.ndarray, exactly: _Labels) -> _Labels:
-    from mpisub.kernels.local.distances import LIMIT, panel_distances
+    from mpisub.kernels.local.distances import LIMIT, panel_distances, relative_error
     from mpisub.kernels.simd.tile import PANEL
     from mpisub.neighbours.frame import Frame, panels_of
 
     frame = Frame(centre, 1 / (float(np.abs(picks - centre).max()) + 1e-300))
     pick_items = frame.items(picks)
     panels, longest = panels_of(pick_items), -2 * pick_items[:, -1].min()
-    error = (3 * picks.shape[1] + 32) * 2.0**-24  # of a square, per unit of the squared norms
+    error = relative_error(picks.shape[1])
 
     def labels_of(values: np.ndarray) -> np.ndarray:
         items, each = frame.items(values), np.arange(len(values))

@@ -8,6 +8,7 @@ from mpisub import optimizers
 from mpisub.kernels.farthest.kd_tree import kd_tree, traverse
 from mpisub.kernels.farthest.oracle import FarthestOracle
 from mpisub.kernels.greedy.queue import MOST_ASKED
+from mpisub.kernels.local.distances import relative_error
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.tile import PANEL
 from mpisub.kernels.similarity.point_sums import ABSENT
@@ -101,7 +102,7 @@ def oracle_for(
 
 
 def lenient_items(frame: Frame, points: np.ndarray) -> np.ndarray:
-    """Their terms allow for the error bound of `local.nearest.search`."""
+    """Their terms allow for the `relative_error` of a squared distance."""
     items = frame.items(points)
-    items[:, -1] *= 1 - (3 * points.shape[1] + 32) * 2.0**-24
+    items[:, -1] *= 1 - relative_error(points.shape[1])
     return items
