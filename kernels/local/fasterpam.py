@@ -10,13 +10,17 @@ sum, so one whose bonus is infinite stays.
 
 import numpy as np
 
+from mpisub.kernels.greedy.keys import lowest_bit
 from mpisub.kernels.jit import inlined, kernel
-from mpisub.kernels.simd.lanes import LANES, fma, load, minimum, splat, store, total
+from mpisub.kernels.simd.horizontal import at_least
+from mpisub.kernels.simd.lanes import LANES, fma, load, minimum, prefetch, splat, store, total
 from mpisub.kernels.simd.stack import on_stack
+from mpisub.kernels.simd.tile import PANEL
 
 MOST_ROWS = 1280
 
 _LEAST_CHANGE = 1e-6  # of the sums that a change is the difference of
+_ROUNDING = 1e-5  # the most by which a sum in float32 errs, as a share of it
 _NO_MEDOID = np.float32(1e38)  # the cost without one
 
 _floats, _doubles = on_stack(np.float32, MOST_ROWS), on_stack(np.float64, MOST_ROWS)
@@ -70,7 +74,9 @@ def _best_changes(
         row = first_row[medoid]
         while row >= 0:
             old, second, weight = splat(least[row]), splat(next_least[row]), splat(weights[row])
+            ahead = next_row[row] if next_row[row] >= 0 else first_row[(medoid + 1) % len(medoids)]
             for at in range(0, len(weights), LANES):
+                prefetch(costs, ahead * pitch + at)  # the processor cannot guess the next row
                 without = minimum(load(costs, row * pitch + at), second)
                 beside = minimum(without, old)
                 store(gains, at, fma(old - beside, weight, load(gains, at)))
@@ -83,6 +89,57 @@ def _best_changes(
             losses[at] = 0
     for row in range(count):
         changes[row] -= gains[row] + bonuses[row]
+
+
+@inlined
+def _removal_losses(
+    weights: np.ndarray,
+    bonuses: np.ndarray,
+    medoids: np.ndarray,
+    served: _Served,
+    losses: np.ndarray,
+) -> float:
+    """Set each medoid's to just under what the sum rises by without it. Return the lowest."""
+    nearest, _, least, next_least = served
+    for medoid in range(len(medoids)):
+        losses[medoid] = bonuses[medoids[medoid]]
+    for row in range(len(weights)):
+        loss = (np.float64(next_least[row]) - least[row]) * weights[row]
+        losses[np.uint32(nearest[row])] += loss * (1 - _ROUNDING)
+    lowest = np.inf
+    for medoid in range(len(medoids)):
+        lowest = losses[medoid] if losses[medoid] < lowest else lowest
+    return lowest
+
+
+@inlined
+def _change_at_least(
+    line: np.ndarray, weights: np.ndarray, served: _Served, removal: np.ndarray, lowest: float
+) -> float:
+    """A bound on what a candidate's best swap adds to the sum, given its ``line`` of the matrix.
+
+    As in FasterPAM, only the few rows that are nearer to it than to their second correct the
+    ``removal`` losses. Those differences may cancel, so `_to_replace` has the last word.
+    """
+    nearest, _, least, next_least = served
+    losses, gain = _doubles(), 0.0
+    for medoid in range(len(removal)):
+        losses[medoid] = removal[medoid]
+    for first in range(0, len(weights), PANEL):
+        farther = 0
+        for lane in range(0, PANEL, LANES):
+            gaps = load(line, first + lane) - load(next_least, first + lane)
+            farther |= at_least(gaps, np.float32(0)) << lane
+        nearer = ~farther
+        while nearer:
+            row = np.uint64(first + lowest_bit(nearer))
+            nearer &= nearer - 1
+            cost, old, medoid = np.float64(line[row]), least[row], np.uint32(nearest[row])
+            higher = cost if cost > old else old
+            gain += (higher - cost) * weights[row]
+            losses[medoid] -= (next_least[row] - higher) * weights[row]
+            lowest = losses[medoid] if losses[medoid] < lowest else lowest
+    return float(lowest - gain * (1 + _ROUNDING))
 
 
 @inlined
@@ -116,16 +173,21 @@ def _to_replace(
 
 @inlined
 def _serve_after_swap(costs: np.ndarray, medoids: np.ndarray, served: _Served, new: int) -> None:
+    """The rows whose nearest or second has gone look at all medoids again."""
     nearest, second, least, next_least = served
+    lost, count, line = _indices(), 0, costs[medoids[new]]
     for row in range(len(costs)):
-        if nearest[row] == new or second[row] == new:
-            least[row] = next_least[row] = _NO_MEDOID
-            for medoid in range(len(medoids)):
-                cost = costs[row, np.uint64(medoids[medoid])]
-                if cost < next_least[row]:
-                    _offer(served, row, np.int32(medoid), cost)
-        elif costs[medoids[new], row] < next_least[row]:
-            _offer(served, row, np.int32(new), costs[medoids[new], row])
+        lost[count] = row
+        count += (nearest[row] == new) | (second[row] == new)
+    for row in range(len(costs)):
+        _offer(served, row, np.int32(new), line[row])
+    for at in range(count):
+        row = np.uint64(lost[at])
+        least[row] = next_least[row] = _NO_MEDOID
+        for medoid in range(len(medoids)):
+            cost = costs[row, np.uint64(medoids[medoid])]
+            if cost < next_least[row]:
+                _offer(served, row, np.int32(medoid), cost)
 
 
 @inlined
@@ -143,15 +205,16 @@ def _serve(costs: np.ndarray, weights: np.ndarray, medoids: np.ndarray, served: 
 @inlined
 def _rank_candidates(changes: np.ndarray, count: int, candidates: np.ndarray) -> int:
     """List the rows whose change is negative, the lowest first, and count them."""
-    listed = 0
+    rows, values, taken, listed = _indices(), _doubles(), _indices(), 0
     for row in range(count):
-        if changes[row] < 0:
-            place = listed
-            while place and changes[candidates[place - 1]] > changes[row]:  # insertion sort
-                candidates[place] = candidates[place - 1]
-                place -= 1
-            candidates[place] = row
-            listed += 1
+        rows[listed], values[listed], taken[row] = row, changes[row], 0
+        listed += changes[row] < 0
+    for one in range(listed):
+        lower = 0
+        for other in range(listed):  # this is vectorized, and so beats a sort
+            lower += values[other] < values[one]
+        candidates[lower + taken[lower]] = rows[one]
+        taken[lower] += 1
     return listed
 
 
@@ -184,12 +247,18 @@ def sweep(
     listed = _rank_candidates(changes, count, candidates)
 
     fall = 0.0
+    removal = _doubles()[: len(medoids)]
+    lowest = _removal_losses(weights, bonuses, medoids, served, removal)
     for at in range(listed):
-        replaced, saved = _to_replace(costs, weights, bonuses, medoids, served, candidates[at])
+        row = candidates[at]
+        if _change_at_least(costs[row], weights, served, removal, lowest) >= bonuses[row]:
+            continue
+        replaced, saved = _to_replace(costs, weights, bonuses, medoids, served, row)
         if replaced >= 0:
-            medoids[replaced] = candidates[at]
+            medoids[replaced] = row
             fall += saved
             _serve_after_swap(costs, medoids, served, replaced)
+            lowest = _removal_losses(weights, bonuses, medoids, served, removal)
     for row in range(count):
         nearest[row] = first[row]
         paid[row] = np.float64(least[row]) * weights[row]

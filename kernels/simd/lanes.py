@@ -64,6 +64,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring that place's line into the cache. It may lie outside the array."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        reading, second_level, data = map(ir.IntType(32), (0, 2, 1))
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
+
+    return (types.none(array, types.intp), build) if _is_floats(array) else None
+
+
+@intrinsic
 def splat(_: Any, number: Any) -> Any:
     """One number in every lane."""
 
