@@ -2,7 +2,7 @@
 
 Each row's costs to its nearest medoid and to its second show what a swap would change, for all
 medoids at once. One pass over the matrix finds that for every candidate. Those that promise to
-lower the sum are then tried eagerly, the best first.
+lower the sum are then tried eagerly, the best first. After the first swaps, most no longer do.
 
 ``costs``, ``weights`` and ``bonuses`` are as in `cost_oracle`. A medoid's bonus is taken off the
 sum, so one whose bonus is infinite stays.
@@ -134,11 +134,11 @@ def _change_at_least(
         while nearer:
             row = np.uint64(first + lowest_bit(nearer))
             nearer &= nearer - 1
-            cost, old, medoid = np.float64(line[row]), least[row], np.uint32(nearest[row])
+            cost, old, own = np.float64(line[row]), least[row], np.uint32(nearest[row])
             higher = cost if cost > old else old
             gain += (higher - cost) * weights[row]
-            losses[medoid] -= (next_least[row] - higher) * weights[row]
-            lowest = losses[medoid] if losses[medoid] < lowest else lowest
+            losses[own] -= (next_least[row] - higher) * weights[row]
+            lowest = losses[own] if losses[own] < lowest else lowest
     return float(lowest - gain * (1 + _ROUNDING))
 
 
@@ -182,10 +182,10 @@ def _serve_after_swap(costs: np.ndarray, medoids: np.ndarray, served: _Served, n
     for row in range(len(costs)):
         _offer(served, row, np.int32(new), line[row])
     for at in range(count):
-        row = np.uint64(lost[at])
+        row = lost[at]
         least[row] = next_least[row] = _NO_MEDOID
         for medoid in range(len(medoids)):
-            cost = costs[row, np.uint64(medoids[medoid])]
+            cost = costs[np.uint64(row), np.uint64(medoids[medoid])]
             if cost < next_least[row]:
                 _offer(served, row, np.int32(medoid), cost)
 

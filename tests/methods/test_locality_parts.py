@@ -17,6 +17,7 @@ from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.kernels.local.nearest import search
 from mpisub.methods.local.part import Part
 from mpisub.methods.local.regroupings import Regroupings
+from mpisub.methods.local.scoring import _sort_by_falling_gain
 from mpisub.methods.local.steps import first_clusters
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
 from mpisub.neighbours.cost_matrix import cost_matrix
@@ -104,6 +105,26 @@ def test_a_sweep_makes_the_twins_swaps(seed, n, k, weighted, every_row):
     assert costs.tolist() == matrix[medoids].min(axis=0).tolist()
     assert costs.tolist() == matrix[medoids[nearest], np.arange(n)].tolist()
     assert fall == before - costs.sum()
+
+
+@pytest.mark.parametrize("apart", [1e3, 1e9, 1e13])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_swap_is_found_where_the_second_medoid_is_far_away(seed, apart):
+    """A medoid's removal loss is then so large that its corrections cancel it to the last bit."""
+    random = np.random.default_rng(seed)
+    points, weights = np.vstack([random.normal(size=(100, 3)), [apart] * 3]), random.random(101)
+    part = Part(points, Dissimilarity("distance"), weights)
+    sums = naive.costs(points[:100], points[:100]) @ weights[:100]
+    part.swap(medoids := np.array([sums.argmax(), 100]))
+    assert medoids.tolist() == [sums.argmin(), 100]
+
+
+@given(st.lists(st.sampled_from([0.0, 1.0, 2.0]) | st.floats(0, 3), max_size=40))
+def test_picks_are_sorted_by_falling_gain_and_then_by_position(listed):
+    positions, gains = np.arange(len(listed)), np.array(listed)
+    _sort_by_falling_gain(positions, gains)
+    assert positions.tolist() == sorted(range(len(listed)), key=lambda at: -listed[at])
+    assert gains.tolist() == sorted(listed, reverse=True)
 
 
 def rounded_costs(points):

@@ -55,10 +55,18 @@ def scores_of_clusters(run: Run, clusters: Clustering, exact: bool, worst: Worst
 
 
 def _sort_by_falling_gain(positions: np.ndarray, gains: np.ndarray) -> None:
-    """In place, since these are rank 0's largest arrays."""
-    order = np.argsort(np.negative(gains, out=gains), kind="stable")
+    """In place, since these are rank 0's largest arrays. Of equal gains, the lower position leads.
+
+    The other ranks wait meanwhile, and a stable sort of all gains takes several times as long.
+    """
+    order = np.argsort(gains)[::-1]
     positions[:] = positions[order]
-    np.negative(gains[order], out=gains)
+    gains[:] = gains[order]
+    del order
+    equal = gains[1:] == gains[:-1]
+    tied = np.append(equal, False) | np.append(False, equal)
+    if tied.any():
+        positions[tied] = positions[tied][np.lexsort((positions[tied], -gains[tied]))]
 
 
 def with_random_loss(run: Run, scores: Scores) -> Scores:
