@@ -17,9 +17,11 @@ from mpisub.kernels.simd.elementary import exp2, log
 from mpisub.kernels.simd.horizontal import at_least, gather, highest
 from mpisub.kernels.simd.lanes import LANES, fma, four, load, maximum, minimum, splat, sqrt, store
 from mpisub.kernels.simd.stack import on_stack, one_index
+from mpisub.kernels.target import supports
 
 WIDTH = 4 * LANES  # four independent sums hide the latency of a multiply-add
 
+_AT_ONCE = 2 if supports("avx512f") else 1  # picks, whose sums must fit in the registers
 _LOG2_E = 1.4426950408889634
 _FLUSH = 2.0**-20  # added and taken away, it zeroes what would breed slow subnormal numbers
 _GONE = -2.0  # the variance of a column that is empty, picked or not eligible
@@ -163,6 +165,28 @@ def _fill(oracle: Any, items: Any, block: Any) -> None:
 
 
 @inlined
+def _factor_at(oracle: Any, row: int, column: int) -> Any:
+    return splat(oracle.factor[np.uint64((row * (row + 1) >> 1) + column)])
+
+
+@inlined
+def _plus_multiple(sums: Any, x: Any, y: Any) -> Any:
+    """Each of the four sums, plus its x times y."""
+    a, b, c, e = sums
+    return fma(x[0], y, a), fma(x[1], y, b), fma(x[2], y, c), fma(x[3], y, e)
+
+
+@inlined
+def _store_solved(oracle: Any, block: Any, pick: int, rest: Any) -> None:
+    """The last step of forward substitution gives this pick's row of c, and lowers v."""
+    inverse, to = _factor_at(oracle, pick, pick), (1 + oracle.points.shape[1] + pick) * WIDTH
+    for quarter, lanes in enumerate(rest):
+        solved, at = fma(lanes, inverse, splat(_FLUSH)) - splat(_FLUSH), quarter * LANES
+        store(block, to + at, solved)
+        store(block, at, load(block, at) - solved * solved)
+
+
+@inlined
 def _catch_up(oracle: Any, block: Any, known: Any) -> None:
     """Bring a block's c and v from ``known`` picks to all."""
     d, count = oracle.points.shape[1], oracle.state[_COUNT]
@@ -180,20 +204,18 @@ def _catch_up(oracle: Any, block: Any, known: Any) -> None:
             store(block, to + quarter * LANES, squares)
     for at in range((1 + d + known) * WIDTH, (1 + d + count) * WIDTH, LANES):
         store(block, at, _covariance(oracle.covariance, load(block, at)))
-    for pick in range(known, count):
-        a, b, c, e = four(block, (1 + d + pick) * WIDTH)
-        row = pick * (pick + 1) >> 1
+    for pick in range(known, count, _AT_ONCE):
+        later = min(pick + _AT_ONCE - 1, count - 1)
+        rest, later_rest = four(block, (1 + d + pick) * WIDTH), four(block, (1 + d + later) * WIDTH)
         for earlier in range(pick):
-            x, y = (
-                four(block, (1 + d + earlier) * WIDTH),
-                splat(oracle.factor[np.uint64(row + earlier)]),
-            )
-            a, b, c, e = fma(x[0], y, a), fma(x[1], y, b), fma(x[2], y, c), fma(x[3], y, e)
-        inverse, to = splat(oracle.factor[np.uint64(row + pick)]), (1 + d + pick) * WIDTH
-        for quarter, rest in enumerate((a, b, c, e)):
-            solved, at = fma(rest, inverse, splat(_FLUSH)) - splat(_FLUSH), quarter * LANES
-            store(block, to + at, solved)
-            store(block, at, load(block, at) - solved * solved)
+            solved = four(block, (1 + d + earlier) * WIDTH)
+            rest = _plus_multiple(rest, solved, _factor_at(oracle, pick, earlier))
+            later_rest = _plus_multiple(later_rest, solved, _factor_at(oracle, later, earlier))
+        _store_solved(oracle, block, pick, rest)
+        if later > pick:
+            solved = four(block, (1 + d + pick) * WIDTH)
+            later_rest = _plus_multiple(later_rest, solved, _factor_at(oracle, later, pick))
+            _store_solved(oracle, block, later, later_rest)
 
 
 @inlined
