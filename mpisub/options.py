@@ -11,7 +11,7 @@ import operator
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpisub.errors import InputError
@@ -46,8 +46,9 @@ class Options:
     """A group of options that checks its values when it is made. None means the default."""
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            value = getattr(self, each.name)
+        for each, value in zip(
+            self.__dataclass_fields__.values(), vars(self).values(), strict=True
+        ):
             if value is each.default:
                 continue
             parse = each.metadata["parse"]

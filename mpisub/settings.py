@@ -48,6 +48,8 @@ COLUMN_OPTIONS = {
 
 def _count_or_share(value: int | float | str) -> int | str:
     """A share is kept as a percentage, in text."""
+    if type(value) is int and value > 0:
+        return int(integer(1)(value))
     text = str(value).strip()
     if not isinstance(value, str | Real) or not re.fullmatch(
         r"[0-9.e-]+ *%|0?\.[0-9]+|.*e-.*", text
@@ -204,13 +206,13 @@ class Settings:
                     f"; did you mean {n}?" for n in difflib.get_close_matches(name, _DEFAULTS, 1)
                 )
                 raise InputError(f"there is no option named {name}{near}")
-        groups = [
-            group(**{name: keywords[name] for name in keywords if name in group.__match_args__})
-            for group in GROUPS
-        ]
         named = frozenset(name for name, value in keywords.items() if value is not None)
-        settings = cls(*groups)
-        return settings if named >= _ONLY_COPIED_TOGETHER else replace(settings, spelled_out=named)
+        groups = []
+        for plain in _PLAIN_GROUPS:
+            own = {name: keywords[name] for name in named.intersection(vars(plain))}
+            groups.append(type(plain)(**own) if own else plain)
+        spelled_out = frozenset() if named >= _ONLY_COPIED_TOGETHER else named
+        return cls(*groups, spelled_out=spelled_out)  # type: ignore[misc]
 
     def keywords(self) -> dict[str, Any]:
         return self._keywords.copy()
@@ -223,8 +225,11 @@ class Settings:
     @cached_property
     def changed(self) -> tuple[str, ...]:
         """The options that are not at their defaults."""
-        keywords = self.keywords()
-        return tuple(name for name in keywords if not _is_default(name, keywords[name]))
+        return tuple(
+            name
+            for name, value in self._keywords.items()
+            if value is not _DEFAULTS[name] and not _equals(value, _DEFAULTS[name])
+        )
 
     @property
     def given(self) -> set[str]:
@@ -273,6 +278,7 @@ GROUPS: tuple[Any, ...] = (
     RunOptions,
 )
 
+_PLAIN_GROUPS = tuple(group() for group in GROUPS)
 _DEFAULTS = {each.name: each.default for group in GROUPS for each in fields(group)}
 
 NOT_FOR_DEDUP = {
@@ -303,9 +309,9 @@ def _count_of(size: int | str, n: int) -> int:
     return max(1, int((Decimal(size[:-1]) * n / 100).to_integral_value(ROUND_HALF_UP)))
 
 
-def _is_default(name: str, value: Any) -> bool:
-    default = _DEFAULTS[name]
-    return value is default or (isinstance(value, str | int | float) and value == default)
+def _equals(value: Any, default: Any) -> bool:
+    """An array would compare each of its numbers."""
+    return isinstance(value, str | int | float) and value == default
 
 
 def is_path(value: Any) -> bool:

@@ -37,7 +37,8 @@ def _limit(environment: Mapping[str, str], name: str) -> float:
 
 def _job_cores(environment: Mapping[str, str], ranks: int) -> float:
     """The CPUs that Slurm gives this node's ranks between them."""
-    in_step, launcher = _limit(environment, "SLURM_CPUS_ON_NODE"), find_launcher(environment)
+    in_step = _limit(environment, "SLURM_CPUS_ON_NODE")
+    launcher = find_launcher(environment) if in_step < math.inf else None
     if launcher is None or launcher.name.startswith(SRUN):
         return in_step
     # mpirun's step is one daemon a node, which may have only one task's CPUs. The job's
@@ -96,7 +97,7 @@ def peak_memory() -> int:
     try:
         # On Linux, getrusage would count the memory of the process that started this one.
         with open("/proc/self/status", "rb", buffering=0) as status:
-            return int(status.read().split(b"VmHWM:")[1].split()[0]) * 1024
+            return int(status.read().split(b"VmHWM:")[1].split(maxsplit=1)[0]) * 1024
     except (OSError, IndexError):
         unit = 1 if sys.platform == "darwin" else 1024
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

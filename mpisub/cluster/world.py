@@ -99,12 +99,11 @@ def _unlink_shared_memory(mpi_comm: Any) -> None:
 
 def comm_world() -> Any:
     """The communicator of all launched ranks; None for a process that runs alone."""
-    if started_by_rank():
-        return None
     launcher = find_launcher()
     if launcher is None:
         loaded = sys.modules.get("mpi4py.MPI")
-        return loaded.COMM_WORLD if loaded and loaded.Is_initialized() else None
+        usable = loaded is not None and not started_by_rank() and loaded.Is_initialized()
+        return loaded.COMM_WORLD if loaded and usable else None
     if launcher.tasks == 1:
         return None
     if (mpi := _mpi()) is None:

@@ -91,7 +91,8 @@ def started(
         share = resources_of(comm)
         share = replace(share, threads=settings.run.threads or share.threads)
 
-        settings = settings.with_task(k=settings.sizes(inputs.source.shape.n) or None)
+        if not isinstance(settings.task.k, int | None):
+            settings = settings.with_task(k=settings.sizes(inputs.source.shape.n))
         k, k_binds = _size(comm, inputs, settings, constraint, console)
         task = _task(comm, inputs, settings, share, objective, constraint, k)
         counts = None

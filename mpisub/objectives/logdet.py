@@ -59,10 +59,13 @@ class LogDet(Objective, HasGram):
         given = options.bandwidth
         self._bandwidth = distances.median_distance(ground_set) if given == "auto" else float(given)
         self._centre = None
-        if self._may_narrow(ground_set.shape):
-            self._place_coordinates(
-                ground_set.draw(distances.drawn_rows(ground_set.shape)).features
-            )
+        shape = ground_set.shape
+        if not self._may_narrow(shape):
+            return
+        if ground_set.all_float32 and _is_moderate(self._bandwidth):
+            self._centre = np.zeros(shape.d)  # the rows serve as they are
+        else:
+            self._place_coordinates(ground_set.draw(distances.drawn_rows(shape)).features)
 
     def oracle(self, rows: Rows, picks: int, caching: bool = False) -> Any:
         if self._centre is None or rows.sparse:

@@ -70,6 +70,8 @@ def cannot_write(folder: str, error: OSError) -> MpisubError:
 class Journal:
     """The journal of a run without a checkpoint, and of every rank but 0: it keeps nothing."""
 
+    saves = False
+
     @property
     def due(self) -> bool:
         """Whether a step that is under way should save now."""
@@ -125,6 +127,8 @@ def saved_identity(folder: str) -> dict[str, Any] | None:
 
 
 class Checkpoint(Journal):
+    saves = True
+
     def __init__(self, folder: str, identity: dict[str, Any]) -> None:
         self._folder = folder
         text = json.dumps(identity, sort_keys=True)

@@ -78,8 +78,10 @@ def _ground_set(run: Run, diameter: float | None, weighted: bool) -> GroundSet:
         positions = random_subset(items.shape.n, count, run.seed, Purpose.OBJECTIVE)
         return problem.normalize(items.take(positions))
 
+    shape = normalized_shape(items.shape, problem.normalize.mode)
+    others = [rows.features for rows in (problem.initial, problem.query) if rows is not None]
     return GroundSet(
-        shape=normalized_shape(items.shape, problem.normalize.mode),
+        shape=shape,
         items=_all_rows(run, run.source),
         sample=problem.sample or _all_rows(run, run.points),
         draw=draw,
@@ -92,6 +94,7 @@ def _ground_set(run: Run, diameter: float | None, weighted: bool) -> GroundSet:
         weighted_points=weighted,
         query=None if problem.query is None else problem.normalize(problem.query),
         may_widen=run.plan.mends_rounding,
+        all_float32=shape.dtype == "float32" and all(each.dtype == np.float32 for each in others),
     )
 
 

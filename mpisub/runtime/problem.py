@@ -1,5 +1,6 @@
 """What every machine knows: the objective, the constraint, the optimizer and k."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,9 @@ from mpisub.optimizers.options import OptimizerOptions
 from mpisub.plan.rounds import tree_guarantee
 from mpisub.rows import Rows, concatenate, is_among
 from mpisub.solution import Picks, Solution
+
+Solve = Callable[[Rows, np.ndarray, np.ndarray, int], Picks]
+"""A machine's work, with the arguments of `Problem.solve`."""
 
 
 @dataclass(frozen=True)

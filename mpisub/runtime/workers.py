@@ -34,7 +34,7 @@ def machines_with(run: Run, seeds: np.ndarray) -> np.ndarray:
     return unpermute(seeds.view(np.int64), 2**62, _keys(run))
 
 
-def _is_brief(run: Run, items: int) -> bool:
+def is_brief(run: Run, items: int) -> bool:
     """Whether a round takes milliseconds, of which a thread's start would be a large share."""
     objective, shape = run.problem.objective, run.source.shape
     if run.comm.size > 1 or shape.sparse or objective.cost_model is None:
@@ -94,7 +94,7 @@ def solve_waves(
         progress.reach(int(wave.bounds[wave.firsts[-1]]))
         return wave, values
 
-    brief = _is_brief(run, int(schedule.bounds[-1]))
+    brief = is_brief(run, int(schedule.bounds[-1]))
     progress = run.console.progress(run.round_name, int(schedule.bounds[-1]))
     with worker_pool(run.plan.workers) as pool, progress:
         arriving = iter(parts)

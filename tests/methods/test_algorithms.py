@@ -1,5 +1,8 @@
 import math
 import re
+from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
 
 import naive_algorithms
 import numpy as np
@@ -13,6 +16,7 @@ from mpisub.errors import InputError, Suspended
 from mpisub.methods.baselines.support import independent_partition
 from mpisub.methods.baselines.support.independent_partition import IndependentPartition
 from mpisub.methods.registry import TABLE_1
+from mpisub.methods.tree import algorithm as tree
 from mpisub.objectives.coverage import Coverage
 from mpisub.runtime import checkpoint
 from mpisub.runtime.problem import Problem
@@ -38,6 +42,20 @@ def least_capacity(data, k, algorithm, **options):
     except InputError as error:
         return int(re.search(r"at least (\d+)", str(error))[1])
     return k + 1
+
+
+@pytest.mark.parametrize("optimizer", ["lazy", "stochastic"])
+@pytest.mark.parametrize("capacity", [40, 300])
+def test_a_brief_round_ends_as_one_in_waves_does(capacity, optimizer, tmp_path):
+    """A checkpoint takes every round through the waves."""
+    points = np.random.default_rng(0).normal(size=(300, 4))
+    select = partial(mpisub.select, points, 8, "logdet", capacity, optimizer=optimizer)
+    with patch.object(tree, "brief_round", wraps=tree.brief_round) as brief_round:
+        brief, in_waves = select(), select(checkpoint=tmp_path)
+    assert brief_round.call_count == 1
+    assert brief.indices.tolist() == in_waves.indices.tolist()
+    reports = ([replace(each, seconds=0) for each in run.rounds] for run in (brief, in_waves))
+    assert next(reports) == next(reports)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -15,6 +15,7 @@ from peaks import peak_of
 from scipy.sparse import csr_array, random_array
 from scipy.spatial.distance import pdist
 
+import mpisub
 from mpisub.errors import InputError
 from mpisub.kernels.jit import kernel
 from mpisub.kernels.simd.elementary import exp, log
@@ -154,6 +155,18 @@ def test_float32_rows_whose_squares_are_out_of_range(scale):
     features = normal(300, 4)
     found = selected(np.float32(features * scale), 20)[0]
     assert found.tolist() == selected(features, 20)[0].tolist()
+
+
+@pytest.mark.parametrize("avoided_type", [np.float32, np.float64])
+def test_float32_rows_far_from_the_origin_beside_avoided_rows_of_either_type(avoided_type):
+    features = (3 * normal(80, 3) + 1e7).astype(np.float32)
+    avoided = (3 * normal(10, 3, 1) + 1e7).astype(avoided_type)
+    picks = mpisub.select(features, 12, "logdet", bandwidth=5, avoid=avoided).indices
+    both, taken = np.vstack([features, avoided]).astype(float) - 1e7, [*range(80, 90)]
+    for pick in picks:
+        gains = naive.gains(both, taken, bandwidth=5)
+        assert gains[pick] >= np.delete(gains, taken).max() - 1e-5
+        taken.append(pick)
 
 
 def test_tight_clusters_far_apart():

@@ -65,7 +65,8 @@ class ArrayMatrix(Matrix):
         self._array = array
 
     def _convert(self, block: np.ndarray) -> np.ndarray:
-        return np.require(block, self.dtype, ["C", "A"]).reshape(len(block), self.width)
+        block = np.ascontiguousarray(block, self.dtype)
+        return (block if block.flags.aligned else block.copy()).reshape(len(block), self.width)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self._convert(self._array[start:stop])

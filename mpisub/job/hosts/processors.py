@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpisub.cluster.communicator import Communicator
-from mpisub.kernels.target import has_fma, processor
+from mpisub.kernels.target import has_fma, processor, supports
 
 
 def processor_notices(comm: Communicator) -> Iterator[tuple[str, str]]:
     """Each finding and its way out. All ranks must call it, and all get the same."""
     where = f"{processor()[0]} on {socket.gethostname()}"
-    quick = "+fma" in processor()[1].split(",") or has_fma()  # which takes milliseconds
+    quick = supports("fma") or has_fma()  # which takes milliseconds
     kind = quick, _rounding() if comm.size > 1 else 0
     kinds = comm.allreduce({kind: where}, lambda first, second: first | second | first)
     if slow := [where for (quick, _), where in kinds.items() if not quick]:

@@ -30,10 +30,10 @@ def picks_checksum(dataset: Dataset, positions: np.ndarray) -> int:
             features = block.features.astype("<f4")
         rows, columns = features.nonzero()
         values = features.data[features.data != 0] if block.sparse else features[rows, columns]
-        columns = columns.astype("<i8")
-        for start, stop in pairwise(rows.searchsorted(np.arange(len(block) + 1)).tolist()):
-            content = columns[start:stop].tobytes() + values[start:stop].tobytes()
-            checksum = zlib.crc32(content + b";", checksum)
+        places, numbers = columns.astype("<i8").tobytes(), values.tobytes()
+        spans = pairwise(rows.searchsorted(np.arange(len(block) + 1)).tolist())
+        lines = [places[8 * a : 8 * b] + numbers[4 * a : 4 * b] + b";" for a, b in spans]
+        checksum = zlib.crc32(b"".join(lines), checksum)
     return checksum
 
 

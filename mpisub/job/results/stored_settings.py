@@ -24,6 +24,8 @@ from mpisub.plan.task import sample_size
 from mpisub.runtime.run import Run
 from mpisub.settings import COLUMN_OPTIONS, GROUPS, RunOptions, Settings, is_path
 
+_PLAIN = {str, int, float, bool, type(None)}  # the types that JSON gives back unchanged
+
 
 def _named(value: Any) -> str | None:
     """A file's path, or a placeholder for what Python passed."""
@@ -78,8 +80,9 @@ def stored_settings(settings: Settings, run: Run, data: Any, on_sample: bool) ->
     }
     if run.source.dataset.read_as_before:
         facts["read_as"] = "0.2"
-    plain: dict[str, Any] = json.loads(json.dumps(keywords | facts))
-    return plain
+    stored = keywords | facts
+    others = {name: value for name, value in stored.items() if type(value) not in _PLAIN}
+    return stored | dict(json.loads(json.dumps(others)))
 
 
 def sample_sizes(run: Run) -> list[int] | None:

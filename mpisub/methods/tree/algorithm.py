@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from itertools import count
 
-import numpy as np
-
 from mpisub.cluster.gather import best_of, gather_picks
 from mpisub.cluster.scatter import parts_of, scatter_rows
 from mpisub.cluster.source import Items
+from mpisub.methods.tree.brief_round import brief_round
 from mpisub.methods.tree.large_rounds import shuffle_if_large
 from mpisub.methods.tree.scoring import unless_by_rounding
 from mpisub.methods.tree.small_samples import (
@@ -18,13 +17,10 @@ from mpisub.methods.tree.small_samples import (
 )
 from mpisub.methods.tree.totals import Outcome, RoundTotals
 from mpisub.partition import Partition, balanced_partition
-from mpisub.rows import Rows
+from mpisub.runtime.problem import Solve
 from mpisub.runtime.run import Run
-from mpisub.runtime.workers import solve_waves
-from mpisub.solution import Answer, Picks, Solution
-
-Solve = Callable[[Rows, np.ndarray, np.ndarray, int], Picks]
-"""A machine's work, with the arguments of `Problem.solve`."""
+from mpisub.runtime.workers import is_brief, solve_waves
+from mpisub.solution import Answer, Solution
 
 
 def tree(run: Run) -> Answer:
@@ -41,6 +37,8 @@ def tree(run: Run) -> Answer:
         if turn == 0 and has_small_samples(run):
             small = SmallSamples(run, problem)
             outcome = tree_round(run, survivors, partition, small.solve, small.revalued)
+        elif partition.machines == 1 and is_brief(run, len(survivors)) and not run.journal.saves:
+            outcome = brief_round(run, survivors, problem.solve)
         else:
             outcome = tree_round(run, survivors, partition, problem.solve)  # lines 9 and 10
         best = best.or_better(outcome.best)  # lines 11 and 12

@@ -91,6 +91,8 @@ class GreedyMethod(Method):
         return replace(plan, eval_sample=eval_sample, mends_rounding=mends)
 
     def _capacity(self, task: Task) -> int | None:
+        if task.saved is None:
+            return self.capacity
         return self._model(task, self.eval_sample).settled_capacity(self.capacity, task)
 
     def plan(self, task: Task) -> Plan:

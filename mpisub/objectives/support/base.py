@@ -60,6 +60,7 @@ class GroundSet:
     weighted_points: bool = False  # they have the extra column ``weight``
     query: Rows | None = None
     may_widen: bool = False  # to float64, where float32 cannot tell near points apart
+    all_float32: bool = False  # the items are, and so are any rows of --avoid and --query
 
 
 @dataclass(frozen=True)

@@ -55,11 +55,8 @@ def _check_score_share(options: ObjectiveOptions) -> None:
 def unread_options(options: ObjectiveOptions) -> dict[str, str]:
     """The options that no term reads, each with advice. Only their defaults are accepted."""
     names = [term for term, _ in terms_of(options.objective) if is_builtin(term)]
-    reasons = {}
-    for each in fields(options):
-        readers = _readers_of(each.name)
-        if readers and not set(readers) & set(_as_built(options, names)):
-            reasons[each.name] = f"it is for {' or '.join(readers)}"
+    unread = _for_others(*_as_built(options, names))
+    reasons = {name: f"it is for {readers}" for name, readers in unread.items()}
     if options.score_share is not None:
         del reasons["score_column"]
     if not _has_width(options, names):
@@ -85,8 +82,14 @@ def compares(options: ObjectiveOptions) -> bool:
 
 
 @cache
-def _readers_of(option: str) -> tuple[str, ...]:
-    return tuple(name for name, entry in REGISTRY.items() if option in entry[2:])
+def _for_others(*names: str) -> dict[str, str]:
+    """The options that only other objectives than these read, each with a list of those."""
+    listed = {}
+    for each in fields(ObjectiveOptions):
+        readers = [name for name, entry in REGISTRY.items() if each.name in entry[2:]]
+        if readers and not set(readers) & set(names):
+            listed[each.name] = " or ".join(readers)
+    return listed
 
 
 def _as_built(options: ObjectiveOptions, names: list[str]) -> list[str]:
@@ -120,16 +123,14 @@ def _check_names(options: ObjectiveOptions, names: list[str]) -> None:
                 "exemplar or k-center, or turn the distances into precomputed similarities"
             )
 
-    for each in fields(options):
-        readers = _readers_of(each.name)
-        value = getattr(options, each.name)
-        given = value is not None and (each.default is None or value != each.default)
-        if given and readers and not set(readers) & set(names):
+    for name, readers in _for_others(*names).items():
+        value, default = getattr(options, name), getattr(ObjectiveOptions, name)
+        if value is not None and (default is None or value != default):
             raise InputError(
-                f"{flag(each.name)} has no effect on --objective {describe_objective(options)}; "
-                f"leave it out, or use {' or '.join(readers)} as the objective or a term of it"
+                f"{flag(name)} has no effect on --objective {describe_objective(options)}; "
+                f"leave it out, or use {readers} as the objective or a term of it"
                 + ", or give --score-share"
-                * (each.name == "score_column")
+                * (name == "score_column")
             )
 
     if options.bandwidth != "auto" and not _has_width(options, names):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mpisub.methods.tree.algorithm import Solve, tree_round
+from mpisub.methods.tree.algorithm import tree_round
 from mpisub.partition import Partition
+from mpisub.runtime.problem import Solve
 from mpisub.runtime.run import Run
 from mpisub.solution import Solution
 
