@@ -24,12 +24,20 @@ def load_without_compiler(dispatcher: Any) -> None:
 
 
 def _load(store: Any, signature: Any, context: Any) -> Any:
-    """Numba's own loader first imports its whole compiler: 0.3 s and 50 MB that no kernel needs."""
+    """Numba's own loader first imports its whole compiler: 0.3 s and 50 MB that no kernel needs.
+
+    It also compiles its runtime, in 30 ms. Only code that counts references calls that.
+    """
     from numba.core.runtime import rtsys
 
-    rtsys.initialize(context)
     with store._guard_against_spurious_io_errors():
-        return store._load_overload(signature, context)
+        cached = store._cache_file.load(store._index_key(signature, context.codegen()))
+        if cached is None:
+            return None
+        _, _, (machine_code, _) = cached[0]
+        if b"NRT_" in machine_code:
+            rtsys.initialize(context)
+        return store._impl.rebuild(context, cached)
 
 
 class _OptimizedOnce(JITCodeLibrary):

@@ -48,6 +48,24 @@ def test_an_edit_to_a_callee_in_another_subfolder_invalidates_the_cache(tmp_path
     assert printed == [["1", "0"], ["1", "1"], ["2", "0"]]
 
 
+RUNTIME = """
+import numpy as np
+from numba.core.runtime import rtsys
+from mpisub.kernels.logdet.gram import scaled_squares
+from mpisub.kernels.rows.standardize import standardize_rows
+
+rows = np.eye(2)
+standardize_rows(rows)
+print(rtsys._init, scaled_squares(rows, rows.T.copy(), 1.0).round().sum(), rtsys._init)
+"""
+
+
+@pytest.mark.skipif(not numba_internals.SHORTCUTS_ON, reason="Numba's own loader is used")
+def test_numbas_runtime_starts_with_the_first_cached_kernel_that_allocates(tmp_path):
+    mpirun(None, "-c", RUNTIME, cwd=tmp_path)  # fills the cache
+    assert mpirun(None, "-c", RUNTIME, cwd=tmp_path).stdout.split() == ["False", "8.0", "True"]
+
+
 def test_kernels_import_one_another_only_in_the_form_that_the_digest_follows():
     lines = [
         line.strip()
