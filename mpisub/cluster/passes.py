@@ -52,16 +52,16 @@ def own_share(comm: Communicator, source: Source, step: int) -> Iterator[tuple[i
 def mapped(
     function: Callable[[Any], Value], blocks: Iterable[Any], workers: int
 ) -> Iterator[Value]:
-    """`map` on threads, which never runs ahead by more than one block for each."""
+    """`map` on threads. It holds a block for each, and one for the first that is free."""
     if workers == 1:
         yield from map(function, blocks)
         return
     pending: deque[Future[Value]] = deque()
     with worker_pool(workers) as pool:
         for block in blocks:
-            if len(pending) == workers:
-                yield pending.popleft().result()
             pending.append(pool.submit(function, block))
+            if len(pending) > workers:
+                yield pending.popleft().result()
         yield from (future.result() for future in pending)
 
 

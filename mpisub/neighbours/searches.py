@@ -54,7 +54,7 @@ def by_product(picks: np.ndarray, screened: bool = False) -> Search:
     picks = picks.astype(np.float64)
     centre = np.sort(picks, axis=0)[len(picks) // 2]
     factors, terms = (picks - centre).T.copy(), squared_norms(picks - centre) / 2
-    step = _IN_CACHE // max(picks.shape) + 1
+    step = _IN_CACHE * (1 + screened) // max(picks.shape) + 1  # the screen has more calls a step
 
     def in_float64(values: np.ndarray) -> np.ndarray:
         nearness = (values - centre) @ factors
