@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from mpisub.errors import InputError
 from mpisub.objectives.support.distances import squared_norms, unit_rows
-from mpisub.rows import Rows, Shape
+from mpisub.rows import BLOCK_BYTES, Features, Rows, Shape
 
 MOST_DENSIFIED_COLUMNS = 10_000
+_LARGE_COPY = 2 * BLOCK_BYTES
 
 Distance = TypeVar("Distance", float, np.ndarray)
 
@@ -93,9 +95,20 @@ class Normalizer:
     def weights(self, rows: Rows) -> np.ndarray:
         return rows.extras["weight"] / self.mean_weight
 
+    def _weighed(self, rows: Rows) -> Rows:
+        if "weight" not in rows.extras:
+            return rows
+        return rows.with_extras({**rows.extras, "weight": self.weights(rows)})
+
+    def on_demand(self, rows: Rows) -> Rows:
+        """As a call, but with no large float64 copy for a reader who goes slice by slice."""
+        is_large = 8 * math.prod(rows.features.shape) > _LARGE_COPY
+        if is_large and self.mode in ("rows", "columns"):
+            return _NormalizedOnDemand(rows, self)
+        return self(rows)
+
     def __call__(self, rows: Rows) -> Rows:
-        if "weight" in rows.extras:
-            rows = rows.with_extras({**rows.extras, "weight": self.weights(rows)})
+        rows = self._weighed(rows)
         if self.mode == "none":
             return rows
         values = rows.features if self.mode == "lengths" else _dense_copy(rows)
@@ -134,3 +147,24 @@ class Normalizer:
     def euclidean(self, distance: float) -> float:
         """The inverse of `distance`."""
         return math.sqrt(2 * distance) if self.metric == "cosine" else distance
+
+
+class _NormalizedOnDemand(Rows):
+    """Clearing the pages of a large copy takes longer than filling them."""
+
+    _stored: Rows
+    _normalize: Normalizer
+    sparse = False
+
+    def __init__(self, stored: Rows, normalize: Normalizer) -> None:
+        known = {"positions": stored.positions, "extras": normalize._weighed(stored).extras}
+        vars(self).update(known, _stored=stored, _normalize=normalize)  # rows are frozen
+
+    @cached_property
+    def features(self) -> Features:
+        return self._normalize(self._stored).features
+
+    def __getitem__(self, which: slice | np.ndarray) -> Rows:
+        if "features" in vars(self):
+            return super().__getitem__(which)
+        return self._normalize(self._stored[which])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -86,10 +86,10 @@ class Rows:
         return self.extras["row"].astype(np.int64) if "row" in self.extras else self.positions
 
     def with_extras(self, extras: Mapping[str, np.ndarray]) -> Rows:
-        return replace(self, extras=extras)
+        return Rows(self.positions, self.features, extras)
 
     def with_features(self, features: Features) -> Rows:
-        return replace(self, features=features)
+        return Rows(self.positions, features, self.extras)
 
 
 def weighted(points: Rows, values: np.ndarray) -> np.ndarray:

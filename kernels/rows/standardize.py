@@ -2,7 +2,22 @@
 
 import numpy as np
 
-from mpisub.kernels.jit import kernel
+from mpisub.kernels.jit import inlined, kernel
+from mpisub.kernels.simd.stack import on_stack
+
+_AT_ONCE = 8  # rows. Each one's sum is taken in order, and several hide the latency of an addition
+_sums = on_stack(np.float64, _AT_ONCE)
+
+
+@inlined
+def _add_up(rows: np.ndarray, first: int, squared: bool, sums: np.ndarray) -> None:
+    """Of the rows from ``first`` on. The last repeats where they run out."""
+    for at in range(_AT_ONCE):
+        sums[at] = 0.0
+    for j in range(rows.shape[1]):
+        for at in range(_AT_ONCE):
+            value = rows[np.uint64(min(first + at, len(rows) - 1)), j]
+            sums[at] += value * value if squared else value
 
 
 @kernel
@@ -11,22 +26,20 @@ def standardize_rows(rows: np.ndarray) -> None:
 
     That is x = (x - mean(x)) / |x - mean(x)|.
     """
-    last = len(rows) - 1
-    for i in range(0, len(rows), 4):  # four sums at once hide the latency of each
-        a, b, c, e = rows[i], rows[min(i + 1, last)], rows[min(i + 2, last)], rows[min(i + 3, last)]
-        firsts = a[0], b[0], c[0], e[0]  # measuring from these makes a constant row cancel exactly
-        p = q = r = s = 0.0
-        for j in range(len(a)):
-            p, q = p + (a[j] - firsts[0]), q + (b[j] - firsts[1])
-            r, s = r + (c[j] - firsts[2]), s + (e[j] - firsts[3])
-        means = p / len(a), q / len(a), r / len(a), s / len(a)
-        p = q = r = s = 0.0
-        for j in range(len(a)):
-            p, q = p + (a[j] - firsts[0] - means[0]) ** 2, q + (b[j] - firsts[1] - means[1]) ** 2
-            r, s = r + (c[j] - firsts[2] - means[2]) ** 2, s + (e[j] - firsts[3] - means[3]) ** 2
-        squares = p, q, r, s
-        for at in range(min(4, len(rows) - i)):
-            row, first, mean = rows[i + at], firsts[at], means[at]
-            scale = 1.0 / np.sqrt(squares[at]) if squares[at] > 0.0 else 0.0
-            for j in range(len(row)):
-                row[j] = (row[j] - first - mean) * scale
+    sums, d = _sums(), rows.shape[1]
+    for first in range(0, len(rows), _AT_ONCE):
+        some = rows[first : first + _AT_ONCE]
+        for at in range(len(some)):
+            origin = some[at, 0]  # measuring from it makes a constant row cancel exactly
+            for j in range(d):
+                some[at, j] -= origin
+        _add_up(rows, first, False, sums)
+        for at in range(len(some)):
+            mean = sums[at] / d
+            for j in range(d):
+                some[at, j] -= mean
+        _add_up(rows, first, True, sums)
+        for at in range(len(some)):
+            scale = 1.0 / np.sqrt(sums[at]) if sums[at] > 0.0 else 0.0
+            for j in range(d):
+                some[at, j] *= scale

@@ -95,7 +95,7 @@ class Problem:
                 rows.positions[:0], np.zeros(len(seeds), np.int64), np.zeros(len(seeds)), 0
             )
         solutions = optimizers.solve(
-            objective.oracle(self.normalize(rows), given + k, self.caching),
+            objective.oracle(self.normalize.on_demand(rows), given + k, self.caching),
             bounds + given,
             k,
             self.optimizer,
