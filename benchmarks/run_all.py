@@ -8,7 +8,7 @@ from harness import REAL_DATA
 from labelled_data import GARMENT_LABELS
 from large_k_data import IMAGES, WORDNET
 
-BENCHMARKS = """peers, logdet, exemplar, large_runs, large_k, reading,
+BENCHMARKS = """peers, peak, logdet, exemplar, large_runs, large_k, reading,
 k_center, outside_rows, streams, horizontal, horizontal --method local,
 horizontal --method k-center, horizontal --method energy --inputs npy,
 horizontal --method fixed-rows --inputs npy, horizontal --studies weak --inputs npy,
