@@ -23,7 +23,7 @@ class Radius(NamedTuple):
     square: float  # in that scale
 
 
-class Lookers(NamedTuple):
+class Queries(NamedTuple):
     """Rows that look for an earlier one. Each has a turn, which says how early it is."""
 
     items: np.ndarray  # as `int16_tile` takes them
@@ -58,25 +58,25 @@ def _square(one: np.ndarray, other: np.ndarray, radius: Radius) -> float:
 
 @kernel
 def _measure(
-    radius: Radius, lookers: Lookers, row: int, targets: Targets, panel: int, lanes: int
+    radius: Radius, queries: Queries, row: int, targets: Targets, panel: int, lanes: int
 ) -> int:
     """Of the pairs that these lanes mark, measure those that could matter, and count them."""
     measured = 0
     while lanes:
         lane = panel * PANEL + lowest_bit(lanes)
         lanes &= lanes - 1
-        if lane < len(targets.turns) and targets.turns[lane] < lookers.turns[row]:
+        if lane < len(targets.turns) and targets.turns[lane] < queries.turns[row]:
             other = targets.coordinates[targets.members[lane]]
-            square = _square(lookers.coordinates[row], other, radius)
+            square = _square(queries.coordinates[row], other, radius)
             measured += 1
             if square <= radius.square:
-                lookers.turns[row], lookers.squares[row] = targets.turns[lane], square
+                queries.turns[row], queries.squares[row] = targets.turns[lane], square
     return measured
 
 
 @kernel
 def look_among(
-    radius: Radius, lookers: Lookers, rows: np.ndarray, windows: np.ndarray, targets: Targets
+    radius: Radius, queries: Queries, rows: np.ndarray, windows: np.ndarray, targets: Targets
 ) -> int:
     """Each `RUN` of the ``rows`` has a window: the panels from one number up to another.
 
@@ -87,7 +87,7 @@ def look_among(
         stop = min((run + 1) * RUN, len(rows))
         for panel in range(windows[run, 0], windows[run, 1]):
             for at in range(run * RUN, stop, HEIGHT):
-                int16_tile(lookers.items, six(rows, at, stop), targets.panels, panel, values)
+                int16_tile(queries.items, six(rows, at, stop), targets.panels, panel, values)
                 best = splat(-np.inf)
                 for line in range(HEIGHT):
                     a, b, c, d = four(values, line * PANEL)
@@ -97,13 +97,13 @@ def look_among(
                         lanes = panel_at_least(values, line * PANEL, 0.0)
                         if lanes:
                             row = rows[at + line]
-                            measured += _measure(radius, lookers, row, targets, panel, lanes)
+                            measured += _measure(radius, queries, row, targets, panel, lanes)
     return measured
 
 
 @allocating
-def keep_in_order(radius: Radius, lookers: Lookers, same: Targets) -> None:
-    """``same`` lists some of the lookers, by rising turn. Each looks among those that were kept."""
+def keep_in_order(radius: Radius, queries: Queries, same: Targets) -> None:
+    """``same`` lists some of the queries, by rising turn. Each looks among those that were kept."""
     values, rows = tile_values(), same.members
     kept = np.zeros(len(same.panels), np.int64)
     passed = np.empty((HEIGHT, len(same.panels)), np.int64)
@@ -111,13 +111,13 @@ def keep_in_order(radius: Radius, lookers: Lookers, same: Targets) -> None:
         lines = min(HEIGHT, len(rows) - at)
         panels = (at + lines - 1) // PANEL + 1
         for panel in range(panels):
-            int16_tile(lookers.items, six(rows, at, len(rows)), same.panels, panel, values)
+            int16_tile(queries.items, six(rows, at, len(rows)), same.panels, panel, values)
             for line in range(lines):
                 passed[line, panel] = panel_at_least(values, line * PANEL, 0.0)
         for lane in range(at, at + lines):
             for panel in range(panels):
                 lanes = passed[lane - at, panel] & kept[panel]
                 if lanes:
-                    _measure(radius, lookers, rows[lane], same, panel, lanes)
-            if lookers.turns[rows[lane]] == same.turns[lane]:
+                    _measure(radius, queries, rows[lane], same, panel, lanes)
+            if queries.turns[rows[lane]] == same.turns[lane]:
                 kept[lane // PANEL] |= 1 << lane % PANEL

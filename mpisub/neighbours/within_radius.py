@@ -15,7 +15,7 @@ from mpisub.cluster.passes import mapped
 from mpisub.data.store import spans
 from mpisub.kernels.local.within_radius import (
     RUN,
-    Lookers,
+    Queries,
     Radius,
     Targets,
     keep_in_order,
@@ -45,8 +45,8 @@ class Projected(NamedTuple):
         return np.flatnonzero(self.found == self.turns)
 
     @property
-    def lookers(self) -> Lookers:
-        return Lookers(self.items, self.coordinates, self.found, self.squares)
+    def queries(self) -> Queries:
+        return Queries(self.items, self.coordinates, self.found, self.squares)
 
     def only(self, rows: np.ndarray) -> Projected:
         return self if len(rows) == len(self.turns) else Projected(*(each[rows] for each in self))
@@ -151,11 +151,11 @@ class RadiusSearch(NamedTuple):
         """Each row notes the first of the index within the radius, if it knows of no earlier."""
         windows = np.searchsorted(index.starts, looking.stretches, "right")
         windows[:, 0] = (windows[:, 0] - 1).clip(min=0)
-        radius, lookers = self._radius, looking.points.lookers
+        radius, queries = self._radius, looking.points.queries
 
         def of_runs(span: tuple[int, int]) -> int:
             rows = looking.rows[span[0] * RUN :]
-            return look_among(radius, lookers, rows, windows[slice(*span)], index.targets)
+            return look_among(radius, queries, rows, windows[slice(*span)], index.targets)
 
         workers = min(workers, len(windows) // 8 + 1)
         shares = spans(len(windows), -(-len(windows) // workers))
@@ -176,4 +176,4 @@ class RadiusSearch(NamedTuple):
             self.look(Looking.of(points, later), AxisIndex.of(points, kept), workers)
             self.apply_rule(points, later, workers)
         elif len(rows):
-            keep_in_order(self._radius, points.lookers, points.targets(rows))
+            keep_in_order(self._radius, points.queries, points.targets(rows))
