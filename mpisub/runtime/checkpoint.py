@@ -251,4 +251,5 @@ def _difference(name: str, theirs: Any, ours: Any) -> str:
     if name in ("data", "represent", "initial", "element_weights"):
         return "other data" if name == "data" else f"another {flag(name)}"
     there, here = ("the default" if value is None else value for value in (theirs, ours))
-    return f"{flag(name):.40} is {there!s:.200} there and {here!s:.200} here"
+    cause = ", and by default follows from --memory" * (name == "capacity")
+    return f"{flag(name):.40} is {there!s:.200} there and {here!s:.200} here{cause}"

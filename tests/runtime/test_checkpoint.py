@@ -92,6 +92,7 @@ def test_another_runs_checkpoint_is_refused_and_left_alone(tmp_path):
     for points, options, name in [
         (POINTS, {"seed": 1}, "--seed is the default there and 1 here"),
         (POINTS, {"k": 6}, "-k is 5 there and 6 here"),
+        (POINTS, {"capacity": 77}, "77 here, and by default follows from --memory"),
         (POINTS, {"initial": [3]}, "another --initial"),
         (changed, {}, "other data"),
         (POINTS[::-1], {}, "other data"),
