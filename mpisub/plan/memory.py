@@ -33,6 +33,12 @@ KMEANS_VALUES = 2**20  # in a sample for k-means
 INDEX_VALUES = 2**20  # of picks in one index of a search for the nearest
 
 
+def held_sample_bytes(points: Shape, sample: int) -> int:
+    """With ``caching``, rank 0 keeps a small evaluation sample as stored, for its later passes."""
+    size = points.bytes_in(sample)
+    return size if sample < points.n and size <= 16 * MIB else 0
+
+
 def picks_per_index(d: int) -> int:
     return INDEX_VALUES // (d + 1) + 1
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
+from itertools import starmap
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mpisub.data.store import spans
 from mpisub.normalize import normalized_shape
 from mpisub.objectives.support.base import GroundSet, Objective, Points
 from mpisub.objectives.support.distances import squared_reach
+from mpisub.plan.memory import held_sample_bytes
 from mpisub.plan.task import sample_size
 from mpisub.rows import Rows
 from mpisub.runtime.run import Run
@@ -41,12 +43,14 @@ def evaluation_sample(run: Run) -> Points:
     if run.weighted:  # all ranks take part in that draw
         drawn()
 
-    def blocks() -> Iterator[Rows]:
+    def read(start: int, stop: int) -> Rows:
         sample = drawn()
-        for start, stop in spans(count, run.block_rows(run.points)):
-            yield sample.weighed(run.points.take_with_help(sample.positions[start:stop]))
+        return sample.weighed(run.points.take_with_help(sample.positions[start:stop]))
 
-    return _points(run, run.points, count, blocks)
+    may_hold = run.plan.caching and run.problem.objective.sampled
+    block = cache(read) if may_hold and held_sample_bytes(run.points.shape, count) else read
+    step = run.block_rows(run.points)
+    return _points(run, run.points, count, lambda: starmap(block, spans(count, step)))
 
 
 def with_prepared_objective(

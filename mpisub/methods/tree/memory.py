@@ -20,6 +20,7 @@ from mpisub.plan.memory import (
     MIB,
     PROCESS_BYTES,
     MemoryModel,
+    held_sample_bytes,
 )
 from mpisub.plan.rounds import check_capacity, plan_round, two_round_capacity
 from mpisub.plan.task import Task, sample_size
@@ -41,6 +42,7 @@ class Requirements:
 @dataclass(frozen=True, kw_only=True)
 class TreeMemoryModel(MemoryModel):
     footprint: Footprint  # the objective's, with the optimizer's share added
+    held_sample: int = 0  # bytes
     algorithm: str = "tree"
     requirements: Requirements = field(default_factory=Requirements)
     afterwards: Callable[[int], int] = lambda capacity: 0  # bytes for --refine and --certify
@@ -75,6 +77,7 @@ class TreeMemoryModel(MemoryModel):
         chosen = self.shape.bytes_in(self._taken) + self._widened(self._taken)
         working = (
             self.footprint.shared
+            + caching * self.held_sample
             + BUFFER_COPIES * min(buffer, self.shape.bytes_in(n))
             + workers * self._worker(capacity, caching)
             + ids
@@ -155,6 +158,7 @@ def memory_model(
         reader=task.reader,
         result=task.result_bytes,
         footprint=replace(footprint, shared=footprint.shared + compiling, per_item=per_item),
+        held_sample=held_sample_bytes(points, sample) * objective.sampled,
         algorithm=algorithm,
         requirements=requirements,
         afterwards=afterwards,
