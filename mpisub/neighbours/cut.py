@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -124,8 +125,8 @@ def leaves_of(tree: Node | int, points: np.ndarray) -> np.ndarray:
     return labels
 
 
-def _last_within(ends: np.ndarray, most: float) -> int:
-    fitting = np.searchsorted(ends, int(most), "right")
+def _last_within(ends: Sequence[int] | np.ndarray, most: float) -> int:
+    fitting = bisect_right(ends, most)
     return int(ends[fitting - 1]) if fitting else 0
 
 
@@ -138,11 +139,11 @@ def packed(
     the limit is cut between its points, whose own running sum is ``point_ends``. If each weighs 1,
     as by default, then two parts in a row exceed the limit or the usual weight.
     """
-    bounds = [0]
-    while (start := bounds[-1]) < leaf_ends[-1]:
-        next_leaf = leaf_ends[np.searchsorted(leaf_ends, start, "right")]
+    bounds, ends = [0], leaf_ends.tolist()
+    while (start := bounds[-1]) < ends[-1]:
+        next_leaf = ends[bisect_right(ends, start)]
         if next_leaf <= start + limit:
-            end = max(next_leaf, _last_within(leaf_ends, start + min(usual, limit)))
+            end = max(next_leaf, _last_within(ends, start + min(usual, limit)))
         elif point_ends is not None and _last_within(point_ends, start + limit) > start:
             end = _last_within(point_ends, start + limit)
         else:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisub.kernels.local.distances import centre_rows, fill_panels
-from mpisub.kernels.local.frame import median_offsets
+from mpisub.kernels.local.frame import PILOT, find_frame
 from mpisub.kernels.local.rounding import round_rows
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.lanes import LANES
@@ -16,7 +16,6 @@ from mpisub.kernels.simd.tile import PANEL
 
 MOST_BYTE_COLUMNS = 2**14  # more would leave too few steps for each
 
-_PILOT = 15  # points that fix a frame
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 
@@ -28,14 +27,8 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, points: np.ndarray) -> Frame:
-        pilot = as_floats(points[:: -(-len(points) // _PILOT)])
-        ordered, offsets = pilot.copy(), np.empty(len(pilot))
-        median_offsets(pilot, ordered, offsets)
-        centre = ordered[len(pilot) // 2].astype(np.float64)
-        if not offsets.any():
-            offsets = np.maximum(points.max(0) - centre, centre - points.min(0))
-        sizes = sorted(filter(None, offsets.tolist())) or [1.0]
-        return cls(centre, 2.0 ** max(-500, min(-math.frexp(sizes[len(sizes) // 2])[1], 500)))
+        pilot, centre = np.empty((PILOT, points.shape[1])), np.empty(points.shape[1])
+        return cls(centre, find_frame(as_floats(points), pilot, centre))
 
     def items(self, points: np.ndarray) -> np.ndarray:
         items = np.empty((len(points), points.shape[1] + 1), np.float32)
@@ -50,18 +43,27 @@ def as_floats(points: np.ndarray) -> np.ndarray:
     return points.astype(np.float32 if np.can_cast(points.dtype, np.float32) else np.float64, "C")
 
 
+def room_for_panels(count: int, depth: int) -> np.ndarray:
+    """As `fill_panels` takes it."""
+    return aligned((-(-count // PANEL) * depth + LANES) * PANEL, zeroed=False)
+
+
 def panels_of(items: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
     """The items, or those at ``rows``, as the points of `tile`."""
     rows = np.arange(len(items)) if rows is None else rows
     shape = -(-len(rows) // PANEL), items.shape[1], PANEL
-    flat = aligned(math.prod(shape) + LANES * PANEL, zeroed=False)
+    flat = room_for_panels(len(rows), items.shape[1])
     fill_panels(items, rows, flat)
     return flat[: math.prod(shape)].reshape(shape)
 
 
+def room_for_bytes(count: int, d: int) -> np.ndarray:
+    """The two sides that `round_rows` takes: four coordinates to a word, and then a term."""
+    return np.zeros((2, count, -(-d // 4) + 1), np.float32)
+
+
 def in_bytes(items: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """The items for each side of `byte_tile`, and the length of their step."""
-    words = -(-(items.shape[1] - 1) // 4) + 1
-    sides = np.zeros((2, len(items), words), np.float32)
+    sides = room_for_bytes(len(items), items.shape[1] - 1)
     step = round_rows(items, items.view(np.int32), sides.view(np.int8), sides.view(np.int32))
     return sides[0], sides[1], step

@@ -44,15 +44,14 @@ def _has_room(run: Run) -> bool:
 
 
 @contextmanager
-def compiling_ahead(run: Run, function: Callable[[], None]) -> Iterator[None]:
-    """Once this block compiles anything, another process calls ``function`` until it ends."""
+def compiling_ahead(run: Run, function: Callable[..., None], *words: str) -> Iterator[None]:
+    """Once this block compiles anything, another process runs ``function(*words)`` until it ends."""
     if not _has_room(run):
         yield
         return
     name, path = function.__name__, [*map(str, sys.path)]
-    starter = _Starter(
-        f"import sys; sys.path[:] = {path!a}; from {function.__module__} import {name}; {name}()"
-    )
+    imports = f"import sys; sys.path[:] = {path!a}; from {function.__module__} import {name}"
+    starter = _Starter(f"{imports}; {name}(*{words!a})")
     try:
         with event.install_listener("numba:compile", starter):
             yield

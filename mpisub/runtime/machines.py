@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -37,11 +38,27 @@ class Machine:
 
     def each_part(self, parts: np.ndarray, work: Callable[[np.ndarray], Value]) -> list[Value]:
         """What ``work`` makes of the rows of each part, given each row's part."""
+        return self.each_batch(parts, 1, lambda members, _: work(members))
+
+    def each_batch(
+        self, parts: np.ndarray, size: int, work: Callable[[np.ndarray, np.ndarray], Value]
+    ) -> list[Value]:
+        """The same for batches of parts, with about ``size`` rows, or fewer to share among threads.
+
+        ``work`` gets a batch's rows, part by part, and the parts' bounds among them.
+        """
         order, bounds = group(parts, int(parts.max()) + 1)
+        size = min(size, len(parts) // (4 * self.threads) + 1)
+        edges = np.flatnonzero(np.diff(bounds[:-1] // size, prepend=-1, append=-1)).tolist()
+
+        def of_batch(batch: tuple[int, int]) -> Value:
+            own = bounds[batch[0] : batch[1] + 1]
+            return work(order[own[0] : own[-1]], own - own[0])
+
         results = []
-        for result in mapped(work, np.split(order, bounds[1:-1]), self.threads):
+        for result in mapped(of_batch, pairwise(edges), self.threads):
             results.append(result)
-            self.advance(bounds[len(results)] / len(parts))
+            self.advance(bounds[edges[len(results)]] / len(parts))
         return results
 
 

@@ -1,93 +1,105 @@
-"""K-medoids in one part of some hundreds of rows, on the matrix of their costs."""
+"""K-medoids in parts of some hundreds of rows, each on the matrix of its rows' costs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mpisub import optimizers
+from mpisub.kernels.greedy.queue import new_queue
 from mpisub.kernels.local import costs as curves
-from mpisub.kernels.local.cost_oracle import CostOracle, medoid
-from mpisub.kernels.local.fasterpam import MOST_ROWS, sweep
-from mpisub.neighbours.cost_matrix import cost_matrix, per_row
-from mpisub.neighbours.frame import Frame
+from mpisub.kernels.local.fasterpam import MOST_ROWS
+from mpisub.kernels.local.frame import PILOT
+from mpisub.kernels.local.parts import Buffers, Parts, rank_parts, sweep_parts
+from mpisub.kernels.simd.arrays import aligned, plain
+from mpisub.neighbours.cost_matrix import room_for_matrix
+from mpisub.neighbours.frame import MOST_BYTE_COLUMNS, as_floats, room_for_bytes, room_for_panels
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 
-_HUGE = 1e250  # the largest finite bonus, so that sums of them stay finite
+_LEAST_BYTE_COLUMNS = 24  # with fewer, bytes save nothing
+_CURVES = {"distance": curves.SQUARE, "cosine": curves.COSINE, "gaussian": curves.GAUSSIAN}
 
 
 class Ranking(NamedTuple):
-    """For each row, at the time that greedy comes to pick it."""
+    """For each row, at the time that greedy comes to pick it.
 
-    gains: np.ndarray
+    In each part, greedy starts from the rows whose bonus is infinite, or else from the medoid.
+    """
+
+    gains: np.ndarray  # infinite for a row that greedy starts from
     parents: np.ndarray  # its nearest pick until then. A row that greedy starts from has itself
+    first_costs: np.ndarray  # what it pays for the nearest row that greedy starts from
     calls: int  # gains evaluated
 
 
 class Swapped(NamedTuple):
     nearest: np.ndarray  # each row's medoid, as an index into the medoids
     costs: np.ndarray  # what it pays for that
-    fall: float  # in the costs less the medoids' bonuses
+    falls: np.ndarray  # in each part's costs less its medoids' bonuses
 
 
-class Part:
-    """A thread may use only the part that it made last. See `cost_matrix` for ``rounded``."""
+class Batch:
+    """Parts that are solved in one call. Part i has the rows ``bounds[i]:bounds[i + 1]``.
+
+    A row's bonus adds to its gain. If the rows may be ``rounded`` to bytes, a cost may be off by a
+    few percent. Solving also finds `to_marked`, which is what each row pays for the nearest
+    ``marked`` row of its part.
+    """
 
     def __init__(
         self,
         points: np.ndarray,
+        bounds: np.ndarray,
         dissimilarity: Dissimilarity,
+        *,
         weights: np.ndarray | None = None,
+        bonuses: np.ndarray | None = None,
+        marked: np.ndarray | None = None,
         rounded: bool = False,
     ) -> None:
-        assert len(points) <= MOST_ROWS
-        frame = Frame.of(points)
-        square, width = frame.scale**-2, dissimilarity.bandwidth
-        curve, factor, unit = {
-            "distance": (curves.SQUARE, 1.0, square),
-            "cosine": (curves.COSINE, square / 2, 1.0),
-            "gaussian": (curves.GAUSSIAN, min(square / width / width, 1e30), 1.0),
-        }[dissimilarity.name]
-        self._costs = cost_matrix(points, frame, frame.items(points), curve, factor, rounded)
-        heaviest = 1.0 if weights is None else float(weights.max()) or 1.0
-        self._weights = per_row(np.ones(len(points)) if weights is None else weights / heaviest)
-        self._unit = unit * heaviest  # what a weight of 1 times a cost of 1 stands for
+        count, d = points.shape
+        self.to_marked = np.full(count, np.inf)
+        self._parts = Parts(
+            bounds=bounds,
+            points=as_floats(points),
+            weights=np.ones(count) if weights is None else plain(weights, np.float64),
+            bonuses=np.zeros(count) if bonuses is None else plain(bonuses, np.float64),
+            marked=np.zeros(count, bool) if marked is None else marked,
+            to_marked=self.to_marked,
+            curve=_CURVES[dissimilarity.name],
+            bandwidth=float(dissimilarity.bandwidth),
+            rounded=rounded and _LEAST_BYTE_COLUMNS <= d <= MOST_BYTE_COLUMNS,
+        )
+        self._buffers = _buffers(int(np.diff(bounds).max()), d)
 
-    def _in_units(self, bonuses: np.ndarray | None) -> np.ndarray:
-        if bonuses is None:
-            return np.zeros(len(self._costs))
-        with np.errstate(over="ignore"):
-            return np.where(np.isinf(bonuses), np.inf, np.minimum(bonuses / self._unit, _HUGE))
+    def ranking(self) -> Ranking:
+        count = len(self.to_marked)
+        queue = new_queue(MOST_ROWS, 1, np.empty(MOST_ROWS, bool), np.empty(0), limited=False)
+        order = np.empty((1, MOST_ROWS), np.int64), np.empty((1, MOST_ROWS))
+        by_row = np.empty(count), np.empty(count, np.int32), np.empty(count)
+        return Ranking(*by_row, rank_parts(self._parts, self._buffers, queue, order, *by_row))
 
-    def costs_to(self, picks: np.ndarray) -> np.ndarray:
-        """What each row pays for the nearest of these."""
-        count = len(self._costs)
-        least = self._costs[picks, :count].min(axis=0).astype(np.float64)
-        return np.asarray(least * self._weights[:count] * self._unit)
+    def swap(self, medoids: np.ndarray, every_row: bool = False) -> Swapped:
+        """Improve ``medoids`` in place. They stand part by part, and each part has one or more."""
+        count, bounds = len(self.to_marked), self._parts.bounds
+        medoid_bounds = np.sort(medoids).searchsorted(bounds)
+        swapped = Swapped(np.empty(count, np.int64), np.empty(count), np.empty(len(bounds) - 1))
+        sweep_parts(self._parts, self._buffers, medoids, medoid_bounds, every_row, *swapped)
+        return swapped
 
-    def ranking(self, bonuses: np.ndarray | None = None) -> Ranking:
-        """A row's bonus adds to its gain.
 
-        Greedy starts from the rows whose bonus is infinite, or else from the medoid. Their gains
-        are infinite.
-        """
-        count, bonuses = len(self._costs), self._in_units(bonuses)
-        eligible, gains = np.isfinite(bonuses), np.full(count, np.inf)
-        if eligible.all():
-            eligible[medoid(self._costs, self._weights, bonuses)] = False
-        first = np.flatnonzero(~eligible).astype(np.int32)
-        to_first = self._costs[first, :count]
-        least, parents = per_row(to_first.min(axis=0)), first[to_first.argmin(axis=0)]
-        parents[first] = first
-        oracle = CostOracle(self._costs, self._weights, bonuses, least, parents)
-        order = optimizers.solve(oracle, [0, count], count - len(first), eligible=eligible)
-        gains[order.items[0]] = order.gains[0] * self._unit
-        return Ranking(gains, parents, order.calls + count)
-
-    def swap(
-        self, medoids: np.ndarray, bonuses: np.ndarray | None = None, every_row: bool = False
-    ) -> Swapped:
-        """Improve ``medoids`` in place."""
-        nearest, paid = np.empty(len(self._costs), np.int64), np.empty(len(self._costs))
-        bonuses = self._in_units(bonuses)
-        fall = sweep(self._costs, self._weights, bonuses, medoids, every_row, nearest, paid)
-        return Swapped(nearest, paid * self._unit, fall * self._unit)
+def _buffers(count: int, d: int) -> Buffers:
+    assert count <= MOST_ROWS
+    items, sides = np.empty((count, d + 1), np.float32), room_for_bytes(count, d)
+    return Buffers(
+        pilot=np.empty((PILOT, d)),
+        centre=np.empty(d),
+        items=items,
+        bits=items.view(np.int32),
+        sides=sides,
+        coordinates=sides.view(np.int8),
+        words=sides.view(np.int32),
+        rows=np.arange(count),
+        panels=room_for_panels(count, d + 1),
+        matrix=room_for_matrix(count),
+        weights=aligned(MOST_ROWS, zeroed=False),
+        bonuses=np.empty(count),
+    )

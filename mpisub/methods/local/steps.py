@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisub.methods.local.part import Part
+from mpisub.methods.local.part import Batch
 from mpisub.methods.local.regroupings import Regroupings
 from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.neighbours.cut import cut, quick_fit
-from mpisub.plan.by_place import part_size, usual_part_size
+from mpisub.plan.by_place import batch_size, part_size, usual_part_size
 from mpisub.rows import Rows, weighted
 from mpisub.runtime.checkpoint import Record
 from mpisub.runtime.largest import Threshold
@@ -28,9 +28,19 @@ class Clusters(NamedTuple):
     fixed: np.ndarray  # for each pick
 
 
-def _part_of(run: Run, points: Rows, rounded: bool = True) -> Part:
-    dissimilarity, weights = run.problem.dissimilarity, points.extras.get("weight")
-    return Part(dissimilarity.coordinates(points), dissimilarity, weights, rounded)
+def _batch_of(
+    run: Run,
+    points: Rows,
+    bounds: np.ndarray,
+    bonuses: np.ndarray | None,
+    marked: np.ndarray | None,
+    rounded: bool = True,
+) -> Batch:
+    dissimilarity = run.problem.dissimilarity
+    return Batch(
+        dissimilarity.coordinates(points), bounds, dissimilarity,
+        weights=points.extras.get("weight"), bonuses=bonuses, marked=marked, rounded=rounded,
+    )  # fmt: skip
 
 
 def _phantom_costs(run: Run, points: Rows) -> np.ndarray:
@@ -56,52 +66,72 @@ def _cut(
     return cut(coordinates, sizes, limit, random, quick_fit(usual))
 
 
-def _costs_without_picks(run: Run, points: Rows, part: Part) -> np.ndarray:
-    """To the phantom exemplar, or to a nearer row of --initial or --avoid in the part."""
-    costs, given = _phantom_costs(run, points), np.isinf(points.extras.get("bonus", 0.0))
-    return np.minimum(costs, part.costs_to(np.flatnonzero(given))) if given.any() else costs
-
-
-class _PartSums(NamedTuple):
-    calls: int
-    all_gains: float  # if every row were picked
-    medoids: int
-    random_cost: float
-
-
 def pick_in_parts(run: Run, used: RowsUsed, machine: Machine, at_random: bool = False) -> Record:
     """Cut the machine's rows into parts, and let greedy rank all rows of each.
 
     Beside a score, a part's medoid competes like any other row. If asked, the outcome also has the
     cost of picking each part's share of k ``at_random``.
     """
-    rows, share = machine.rows, run.k / (run.free_rows * used.drawn / run.source.shape.n)
-    gains, parents = np.empty(len(rows)), np.empty(len(rows), np.int32)
+    rows, count = machine.rows, len(machine.rows)
+    bonuses = rows.extras.get("bonus", np.zeros(count))
+    given = np.isinf(bonuses)
+    parts = _cut(run, machine, np.arange(count), np.ones(count, np.int64), turn=0)
+    drawn = _drawn_at_random(run, used, machine, parts, given) if at_random else None
+    gains, first_costs, costs_without, random_costs = (np.empty(count) for _ in range(4))
+    parents = np.empty(count, np.int32)
 
-    def rank_rows(members: np.ndarray) -> _PartSums:
+    def rank_rows(members: np.ndarray, bounds: np.ndarray) -> int:
         points = run.problem.normalize(rows[members])
-        part, bonuses = _part_of(run, points), points.extras.get("bonus", np.zeros(len(points)))
-        own, own_parents, calls = part.ranking(bonuses)
-        before, given = _costs_without_picks(run, points, part), np.isinf(bonuses)
-        medoid = np.flatnonzero(np.isinf(own) & ~given)
-        own[medoid] = FIRST_GAIN
-        if used.term is not None and len(medoid):
-            saving = (before - part.costs_to(medoid)).clip(min=0).sum()
-            own[medoid] = own[own < FIRST_GAIN].max(initial=saving + bonuses[medoid[0]])
-        gains[members], parents[members] = own, members[own_parents]
-        random_cost = 0.0
+        marked = None if drawn is None else drawn[members]
+        batch = _batch_of(run, points, bounds, points.extras.get("bonus"), marked)
+        gains[members], own_parents, first_costs[members], calls = batch.ranking()
+        parents[members], costs_without[members] = members[own_parents], _phantom_costs(run, points)
         if at_random:
-            random = np.random.default_rng([run.seed, int(points.positions[0])])
-            count = int(share * np.sum(~given) + random.random())
-            drawn = random.permutation(np.flatnonzero(~given))[: max(count, len(medoid))]
-            random_cost = part.costs_to(np.append(drawn, np.flatnonzero(given))).sum()
-        all_gains = before.sum() + bonuses[~given].sum()
-        return _PartSums(calls, all_gains, len(medoid), random_cost)
+            random_costs[members] = batch.to_marked
+        return calls
 
-    parts = _cut(run, machine, np.arange(len(rows)), np.ones(len(rows), np.int64), turn=0)
-    sums = np.sum(machine.each_part(parts, rank_rows), axis=0)
-    by_row = {"gains": gains, "parents": parents, "parts": parts.astype(np.int32)}
-    return by_row | dict(zip(_PartSums._fields, sums, strict=True))
+    calls = sum(machine.each_batch(parts, batch_size(run.source.shape), rank_rows))
+    beside_given = (np.bincount(parts, given) > 0)[parts]
+    np.minimum(costs_without, first_costs, out=costs_without, where=beside_given)
+    medoids = np.flatnonzero(np.isinf(gains) & ~given)
+    if used.term is None:
+        gains[medoids] = FIRST_GAIN
+    else:  # its own gain, or the highest in its part, so that it is picked before its descendants
+        savings = np.bincount(parts, (costs_without - first_costs).clip(min=0))
+        gains[medoids] = savings[parts[medoids]] + bonuses[medoids]
+        gains[medoids] = _highest(gains, parts)[parts[medoids]]
+    return {
+        "gains": gains,
+        "parents": parents,
+        "parts": parts.astype(np.int32),
+        "calls": np.int64(calls),
+        "all_gains": costs_without.sum() + bonuses[~given].sum(),  # if every row were picked
+        "medoids": np.int64(len(medoids)),
+        "random_cost": random_costs.sum() if at_random else np.float64(0),
+    }
+
+
+def _drawn_at_random(
+    run: Run, used: RowsUsed, machine: Machine, parts: np.ndarray, given: np.ndarray
+) -> np.ndarray:
+    """Whether a row is given, or among its part's share of k. Each part has such a row."""
+    share, drawn = run.k / (run.free_rows * used.drawn / run.source.shape.n), given.copy()
+
+    def draw(members: np.ndarray) -> None:
+        random = np.random.default_rng([run.seed, int(machine.rows.positions[members[0]])])
+        free = members[~given[members]]
+        count = max(int(share * len(free) + random.random()), len(free) == len(members))
+        drawn[random.permutation(free)[:count]] = True
+
+    replace(machine, advance=lambda _: None).each_part(parts, draw)
+    return drawn
+
+
+def _highest(gains: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """In each part."""
+    highest = np.full(parts.max() + 1, -np.inf)
+    np.maximum.at(highest, parts, gains)
+    return highest
 
 
 def first_clusters(least_gain: Threshold, machine: Machine) -> Clusters:
@@ -111,8 +141,7 @@ def first_clusters(least_gain: Threshold, machine: Machine) -> Clusters:
     """
     gains, parents, parts = (machine.state[name] for name in ("gains", "parents", "parts"))
     passed, rows = least_gain.passed(gains, machine.first), np.arange(len(gains))
-    highest, best = np.full(parts.max() + 1, -np.inf), np.full(parts.max() + 1, len(rows))
-    np.maximum.at(highest, parts, gains)
+    highest, best = _highest(gains, parts), np.full(parts.max() + 1, len(rows))
     np.minimum.at(best, parts, np.where(gains == highest[parts], rows, len(rows)))
     is_pick = passed | (rows == best[parts])
     leads = np.where(is_pick, rows, np.where(parents == rows, best[parts], parents))
@@ -149,27 +178,29 @@ def regroup_and_swap(
     costs, costs_without = np.empty(len(rows)), np.empty(len(rows))
     is_pick, has_bonuses = np.zeros(len(rows), bool), bonuses.any()
 
-    def swap(members: np.ndarray) -> float:
+    def swap(members: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         points = run.problem.normalize(rows[members])
         medoids = np.flatnonzero(is_pick[members])
         clusters = owners[members[medoids]]
-        part = _part_of(run, points, rounded=not regroupings.thorough)
         own_bonuses = bonuses[members] if has_bonuses else None
-        nearest, costs[members], fall = part.swap(medoids, own_bonuses, regroupings.every_row)
+        given = np.isinf(points.extras["bonus"]) if run.problem.given else None
+        batch = _batch_of(run, points, bounds, own_bonuses, given, not regroupings.thorough)
+        nearest, costs[members], falls = batch.swap(medoids, regroupings.every_row)
         owners[members], picks[clusters] = clusters[nearest], members[medoids]
         if done == 0 or run.problem.given:
-            costs_without[members] = _costs_without_picks(run, points, part)
-        return fall
+            costs_without[members] = np.minimum(_phantom_costs(run, points), batch.to_marked)
+        return falls
 
     def advance(share: float) -> None:
         machine.advance((done + share) / len(turns))
 
-    done = 0
+    done, size = 0, batch_size(run.source.shape)
     for turn in turns:
         is_pick[:] = False
         is_pick[picks] = True
         parts = _cut(run, machine, picks, np.bincount(owners), turn, regroupings.thorough)
-        fall = sum(replace(machine, advance=advance).each_part(parts[owners], swap))
+        falls = replace(machine, advance=advance).each_batch(parts[owners], size, swap)
+        fall = np.concatenate(falls).sum()
         copies = picks[owners[picks] != np.arange(len(picks))]  # of other picks
         owners[picks] = np.arange(len(picks))
         done, cost = done + 1, costs.sum()
