@@ -15,8 +15,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mpisub.kernels.farthest.kd_tree import kd_tree, traverse
-from mpisub.kernels.local.cost_oracle import medoid
+from mpisub.kernels.local.cost_oracle import CostOracle, medoid
 from mpisub.kernels.local.costs import SQUARE, fill_costs
+from mpisub.kernels.local.fasterpam import sweep
 from mpisub.kernels.logdet.covariances import covariance_for
 from mpisub.kernels.logdet.float32 import WIDTH, float32_oracle
 from mpisub.kernels.simd.arrays import aligned
@@ -28,11 +29,9 @@ from mpisub.kernels.simd.lanes import LANES, WORDS
 from mpisub.kernels.similarity.panels import dense_similarity
 from mpisub.kernels.similarity.rounded import rounded_rows
 from mpisub.kernels.target import supports
-from mpisub.methods.local.part import Part
 from mpisub.neighbours.cost_matrix import cost_matrix, per_row
 from mpisub.neighbours.frame import Frame, in_bytes, panels_of
-from mpisub.objectives.support.dissimilarity import Dissimilarity
-from mpisub.optimizers import solve
+from mpisub.optimizers.solver import Solutions, solve
 
 SUMS = 12 if supports("avx512f") else 6  # that fit in the registers
 STEPS = 200_000
@@ -89,13 +88,23 @@ def costs_of_a_part(count: int, d: int) -> None:
 
 def on_a_parts_matrix(count: int, d: int) -> None:
     points = np.random.default_rng(0).normal(size=(count, d))
-    part, frame = Part(points, Dissimilarity("distance")), Frame.of(points)
-    costs = cost_matrix(points, frame, frame.items(points), SQUARE)  # the part's own
-    one_pass = partial(medoid, costs, per_row(np.ones(count)), np.zeros(count))
-    gains, _, calls = part.ranking()
-    share(f"local's greedy on {count} rows", part.ranking, one_pass, calls / count + 1)
-    medoids = np.argsort(-gains)[: count // 10]
-    share(f"local's sweep of {count} rows", lambda: part.swap(medoids.copy()), one_pass, 1)
+    frame = Frame.of(points)
+    costs = cost_matrix(points, frame, frame.items(points), SQUARE)
+    weights, bonuses = per_row(np.ones(count)), np.zeros(count)
+    one_pass = partial(medoid, costs, weights, bonuses)
+
+    def ranking() -> Solutions:
+        least = per_row(costs[one_pass(), :count])
+        oracle = CostOracle(costs, weights, bonuses, least, np.zeros(count, np.int32))
+        return solve(oracle, [0, count], count)
+
+    def swapping() -> None:
+        nearest, paid = np.empty(count, np.int64), np.empty(count)
+        sweep(costs, weights, bonuses, ranked.items[0, : count // 10].copy(), False, nearest, paid)
+
+    ranked = ranking()
+    share(f"local's greedy on {count} rows", ranking, one_pass, ranked.calls / count + 1)
+    share(f"local's sweep of {count} rows", swapping, one_pass, 1)
 
 
 def benefits(count: int, points: int, d: int) -> None:

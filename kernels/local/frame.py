@@ -61,7 +61,8 @@ def find_frame(points: np.ndarray, pilot: np.ndarray, centre: np.ndarray) -> flo
     """
     step = -(-len(points) // PILOT)
     _set_to_medians(points, step, pilot, centre)
-    size = _median_offset(points, step, centre) or _median_offset(points, np.int64(1), centre) or 1.0
+    size = _median_offset(points, step, centre)
+    size = size or _median_offset(points, np.int64(1), centre) or 1.0
     scale = 1.0
     while size * scale >= 1 and scale > 1 / _MOST_SCALE:
         scale /= 2

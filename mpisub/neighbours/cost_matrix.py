@@ -31,5 +31,7 @@ def cost_matrix(points: np.ndarray, frame: Frame, items: np.ndarray, curve: int)
     """See `fill_costs`. A thread may use only the matrix that it made last."""
     count, pitch = len(items), pitch_for(len(items))
     costs = room_for_matrix(count)[: count * pitch].reshape(count, pitch)
-    fill_costs(as_floats(points), frame.scale, items, items, panels_of(items), 0.0, curve, 1.0, costs)
+    fill_costs(
+        as_floats(points), frame.scale, items, items, panels_of(items), 0.0, curve, 1.0, costs
+    )
     return costs

@@ -29,7 +29,7 @@ NEIGHBOURS = 2**22  # that a machine lists for --certify, for all its rows toget
 
 _SAMPLE_PER_MACHINE = 200  # rows
 _LEAST_SAMPLE = 4096
-_BATCH_VALUES = 2**17  # coordinates, which stay in the cache
+_BATCH_VALUES = 2**19  # coordinates
 _PER_ROW = 280  # bytes beside a machine's features: costs and owners in copies, and indices
 _PER_GIVEN = 40  # bytes of a row that was chosen before: its number, and its position four times
 
@@ -39,9 +39,12 @@ def part_size(capacity: int) -> int:
 
 
 def usual_part_size(shape: Shape, k: int, capacity: int) -> int:
-    """For wide rows, smaller parts are faster, and as good while each has a few dozen picks."""
-    least = PART // 2 if shape.d >= WIDE else PART
-    return min(part_size(capacity), max(least, 32 * shape.n // k))
+    """Smaller parts are faster, and nearly as good while each has a few dozen picks.
+
+    Half a `PART` also has a matrix that mostly stays in a core's own cache.
+    """
+    picks = 32 if shape.d >= WIDE else 64
+    return min(part_size(capacity), max(PART // 2, picks * shape.n // k))
 
 
 def batch_size(shape: Shape) -> int:

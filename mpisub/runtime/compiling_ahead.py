@@ -45,7 +45,7 @@ def _has_room(run: Run) -> bool:
 
 @contextmanager
 def compiling_ahead(run: Run, function: Callable[..., None], *words: str) -> Iterator[None]:
-    """Once this block compiles anything, another process runs ``function(*words)`` until it ends."""
+    """Once this block compiles anything, a second process runs ``function(*words)`` beside it."""
     if not _has_room(run):
         yield
         return

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mpisub
-from mpisub.methods.local.part import Part
+from mpisub.methods.local.part import Batch
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.runtime.outcomes import SavedOutcomes
 
@@ -35,13 +35,14 @@ def part_with_bonuses(seed):
     points = random.integers(-500, 500, (60, 4)).astype(float)
     bonuses = random.integers(300_000, size=60).astype(float)
     bonuses[:3] = np.inf
-    return Part(points, Dissimilarity("distance", 1.0)), naive.costs(points, points), bonuses
+    part = Batch(points, np.array([0, 60]), Dissimilarity("distance"), bonuses=bonuses)
+    return part, naive.costs(points, points), bonuses
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_greedy_with_bonuses_and_fixed_rows_is_the_twins(seed):
     part, matrix, bonuses = part_with_bonuses(seed)
-    gains, nearest, left = part.ranking(bonuses).gains, matrix[:3].min(axis=0), [*range(3, 60)]
+    gains, nearest, left = part.ranking().gains, matrix[:3].min(axis=0), [*range(3, 60)]
     assert np.isinf(gains[:3]).all()
     while left:
         now = (nearest - matrix[left]).clip(min=0).sum(axis=1) + bonuses[left]
@@ -53,7 +54,7 @@ def test_greedy_with_bonuses_and_fixed_rows_is_the_twins(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_sweep_with_bonuses_and_fixed_rows_is_the_twins(seed):
     part, matrix, bonuses = part_with_bonuses(seed)
-    part.swap(medoids := np.arange(10), bonuses)
+    part.swap(medoids := np.arange(10))
     assert sorted(medoids) == sorted(naive.sweep(matrix, range(10), bonuses))
 
 

@@ -1,6 +1,7 @@
 """The kernels and building blocks of selection by locality, each against a plain twin."""
 
 from contextlib import closing
+from itertools import pairwise
 from unittest.mock import patch
 
 import naive_kmedoids as naive
@@ -10,21 +11,19 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mpisub.cluster.communicator import Communicator
-from mpisub.kernels.local.costs import SQUARE
 from mpisub.kernels.local.cover import upper_squares
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.kernels.local.nearest import search
-from mpisub.methods.local.part import Part
+from mpisub.methods.local.part import Batch
 from mpisub.methods.local.regroupings import Regroupings
 from mpisub.methods.local.scoring import _sort_by_falling_gain
 from mpisub.methods.local.steps import first_clusters
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
-from mpisub.neighbours.cost_matrix import cost_matrix
 from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of, quick_fit
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
-from mpisub.rows import Rows
+from mpisub.rows import Rows, Shape
 from mpisub.runtime.largest import Largest, Threshold, threshold
 from mpisub.runtime.machines import Machine
 
@@ -45,10 +44,13 @@ def awkward(random, n, d):
     return points * random.choice([1, 1, 1e-60, 1e60])
 
 
+def one_part(points, name="distance", **columns):
+    return Batch(points, np.array([0, len(points)]), Dissimilarity(name, 2.5), **columns)
+
+
 def part_of(points, name):
-    dissimilarity = Dissimilarity(name, 2.5)
-    coordinates = dissimilarity.coordinates(Rows(np.arange(len(points)), points))
-    return Part(coordinates, dissimilarity), naive.costs(points, points, name, 2.5)
+    coordinates = Dissimilarity(name).coordinates(Rows(np.arange(len(points)), points))
+    return one_part(coordinates, name), naive.costs(points, points, name, 2.5)
 
 
 @pytest.mark.parametrize("name", ["distance", "cosine", "gaussian"])
@@ -81,9 +83,10 @@ def test_greedy_ranks_the_rows_as_its_twin_does(name):
 
 def test_a_rows_parent_is_its_nearest_among_those_picked_before():
     part, matrix = part_of(np.random.default_rng(2).normal(size=(140, 6)), "distance")
-    gains, parents, _ = part.ranking()
+    gains, parents, first_costs, _ = part.ranking()
     order = np.argsort(-gains, kind="stable")
     assert parents[order[0]] == order[0]
+    assert first_costs == pytest.approx(matrix[order[0]], rel=1e-5)
     for at, row in enumerate(order[1:], 1):
         assert parents[row] == order[matrix[row, order[:at]].argmin()]
 
@@ -95,12 +98,12 @@ def test_a_sweep_makes_the_twins_swaps(seed, n, k, weighted, every_row):
     random = np.random.default_rng(seed)
     points = random.integers(-100, 100, (n, 2)).astype(float)
     weights = random.choice([0.0, 1.0, 2.0], n) if weighted else np.ones(n)
-    part = Part(points, Dissimilarity("distance"), weights if weighted else None)
+    part = one_part(points, weights=weights if weighted else None)
     matrix, medoids = naive.costs(points, points) * weights, random.permutation(n)[:k]
     twins = naive.sweep(matrix, medoids, every_row=every_row)
     before = matrix[medoids].min(axis=0).sum()
     assume(twins is not None)
-    nearest, costs, fall = part.swap(medoids, every_row=every_row)
+    nearest, costs, (fall,) = part.swap(medoids, every_row=every_row)
     assert sorted(medoids) == sorted(twins)
     assert costs.tolist() == matrix[medoids].min(axis=0).tolist()
     assert costs.tolist() == matrix[medoids[nearest], np.arange(n)].tolist()
@@ -113,10 +116,58 @@ def test_a_swap_is_found_where_the_second_medoid_is_far_away(seed, apart):
     """A medoid's removal loss is then so large that its corrections cancel it to the last bit."""
     random = np.random.default_rng(seed)
     points, weights = np.vstack([random.normal(size=(100, 3)), [apart] * 3]), random.random(101)
-    part = Part(points, Dissimilarity("distance"), weights)
+    part = one_part(points, weights=weights)
     sums = naive.costs(points[:100], points[:100]) @ weights[:100]
     part.swap(medoids := np.array([sums.argmax(), 100]))
     assert medoids.tolist() == [sums.argmin(), 100]
+
+
+@settings(max_examples=30)
+@given(seeds, st.lists(st.integers(1, 150), min_size=1, max_size=5), st.sampled_from([3, 40]))
+def test_each_part_of_a_batch_is_solved_as_if_it_were_alone(seed, sizes, d):
+    random, bounds = np.random.default_rng(seed), np.cumsum([0, *sizes])
+    points, n = np.vstack([awkward(random, size, d) for size in sizes]), bounds[-1]
+    columns = {
+        "weights": random.choice([0.0, 1.0, 7.0], n),
+        "bonuses": random.choice([0.0, 3.0, np.inf], n, p=[0.5, 0.49, 0.01]),
+        "marked": random.random(n) < 0.02,
+    }
+    batch = Batch(points, bounds, Dissimilarity("distance"), **columns, rounded=True)
+    medoids = np.union1d(bounds[:-1], np.flatnonzero(np.isinf(columns["bonuses"])))
+    ranking, swapped = batch.ranking(), batch.swap(improved := medoids.copy())
+    for index, (first, end) in enumerate(pairwise(bounds)):
+        own, listed = slice(first, end), (first <= medoids) & (medoids < end)
+        alone = one_part(points[own], **{k: v[own] for k, v in columns.items()}, rounded=True)
+        gains, parents, first_costs, _ = alone.ranking()
+        nearest, costs, falls = alone.swap(own_medoids := medoids[listed] - first)
+        assert ranking.gains[own].tolist() == gains.tolist()
+        assert ranking.parents[own].tolist() == (parents + first).tolist()
+        assert ranking.first_costs[own].tolist() == first_costs.tolist()
+        assert improved[listed].tolist() == (own_medoids + first).tolist()
+        assert improved[swapped.nearest[own]].tolist() == (own_medoids[nearest] + first).tolist()
+        assert swapped.costs[own].tolist() == costs.tolist()
+        assert swapped.falls[index] == falls[0]
+        assert batch.to_marked[own].tolist() == alone.to_marked.tolist()
+
+
+def test_a_row_pays_its_weight_times_its_cost_to_the_nearest_marked_row_of_its_part():
+    random = np.random.default_rng(0)
+    points, weights, marked = random.normal(size=(90, 5)), random.random(90), np.arange(90) < 3
+    bounds = np.array([0, 70, 90])
+    batch = Batch(points, bounds, Dissimilarity("distance"), weights=weights, marked=marked)
+    batch.ranking()
+    twins = naive.costs(points[:3], points[:70]).min(axis=0) * weights[:70]
+    assert batch.to_marked == pytest.approx(np.append(twins, [np.inf] * 20), rel=1e-4)
+
+
+@given(seeds, st.integers(1, 300), st.integers(1, 400), st.integers(1, 3))
+def test_batches_hold_each_part_once_and_whole(seed, n, size, threads):
+    parts = np.unique(np.random.default_rng(seed).integers(20, size=n), return_inverse=True)[1]
+    machine = Machine(0, 0, Rows(np.arange(n), np.zeros((n, 1))), {}, threads)
+    batches = machine.each_batch(parts, size, lambda rows, bounds: np.split(rows, bounds[1:-1]))
+    found = [part.tolist() for batch in batches for part in batch]
+    assert found == [np.flatnonzero(parts == part).tolist() for part in range(parts.max() + 1)]
+    assert all(sum(map(len, batch[:-1])) < size for batch in batches)
 
 
 @given(st.lists(st.sampled_from([0.0, 1.0, 2.0]) | st.floats(0, 3), max_size=40))
@@ -128,9 +179,12 @@ def test_picks_are_sorted_by_falling_gain_and_then_by_position(listed):
 
 
 def rounded_costs(points):
-    frame = Frame.of(points)
-    matrix = cost_matrix(points, frame, frame.items(points), SQUARE, rounded=True)
-    return matrix[:, : len(points)].astype(float) * frame.scale**-2
+    def costs_to(row):
+        part = one_part(points, marked=np.arange(len(points)) == row, rounded=True)
+        part.swap(np.arange(len(points)))
+        return part.to_marked
+
+    return np.array([*map(costs_to, range(len(points)))])
 
 
 @settings(max_examples=60)
@@ -170,6 +224,12 @@ def test_a_frame_lies_at_the_medians_of_its_pilot(seed, n, d):
     assert 0.5 <= sizes[len(sizes) // 2] * frame.scale < 1
 
 
+def test_a_frame_takes_its_unit_from_other_rows_if_its_pilot_is_all_copies():
+    points = np.zeros((150, 2))
+    points[[1, 2, 3]] = [[3e-9, 0], [0, -3e-9], [1e20, 1e20]]
+    assert 0.5 <= 3e-9 * Frame.of(points).scale < 1
+
+
 def test_a_row_goes_to_its_first_picked_ancestor_or_else_to_its_parts_best_row():
     state = {
         "parts": np.array([0, 0, 0, 0, 1, 1, 1, 2, 2]),
@@ -195,6 +255,21 @@ def test_a_row_goes_to_its_first_picked_ancestor_or_else_to_its_parts_best_row()
 )
 def test_a_round_is_short_after_one_that_gained_little(count, capacity, done, fall, turns):
     assert Regroupings.of(0).next_round(count, capacity, done, fall) == turns
+
+
+@pytest.mark.parametrize(
+    ("d", "k", "refine_passes", "rounds"),
+    [
+        (32, 10**5, 0, (4, 5)),
+        (32, 10**4, 0, (3, 4)),
+        (384, 10**5, 0, (3, 4)),
+        (32, 10**5, 1, (3, 4)),
+    ],
+)
+def test_only_small_parts_of_narrow_rows_get_longer_rounds(d, k, refine_passes, rounds):
+    regroupings = Regroupings.of(refine_passes).suited_to(Shape(10**6, d), k, 2**16)
+    first = regroupings.next_round(10**6, 2**16, done=0)
+    assert (len(first), len(regroupings.next_round(10**6, 2**16, len(first)))) == rounds
 
 
 def test_lloyds_steps_are_the_twins():

@@ -36,6 +36,7 @@ def local(
 
     # 3. Regroup: cut the picks afresh, each with its rows, so that the borders move. Then swap.
     #    A machine does that a few times on its own. Between rounds, its own borders move too.
+    regroupings = regroupings.suited_to(run.source.shape, run.k, run.capacity)
     start: Callable[[Machine], Clusters] = partial(first_clusters, least_gain)
     swept, turns = count, regroupings.next_round(count, run.capacity, done=0)
     while turns:

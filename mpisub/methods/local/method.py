@@ -56,7 +56,8 @@ class Local(Method):
 
     def workload(self, task: Task, plan: Plan, rounds: int | None = None) -> LocalWorkload:
         n = task.shape.n + task.given - task.initial
-        planned = usual_rounds(n, task.k + task.given, plan.capacity, rounds)
+        regroupings = Regroupings.of(0).suited_to(task.shape, task.k, plan.capacity)
+        planned = usual_rounds(n, task.k + task.given, plan.capacity, regroupings, rounds)
         return LocalWorkload(task, plan, planned)
 
     def prepared(self, run: Run) -> Run:

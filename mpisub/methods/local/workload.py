@@ -10,20 +10,22 @@ from mpisub.plan.place_workload import PlaceWorkload, first_round
 from mpisub.plan.rounds import PlannedRound
 from mpisub.plan.time_model import CriticalPath, Units, Work
 
-USUAL_REGROUPINGS = 5  # of the seven that are allowed
+USUALLY_UNUSED = 2  # of the regroupings that are allowed
 USUAL_SCORED = 2048  # rows
 
 
-def usual_rounds(n: int, k: int, capacity: int, count: int | None = None) -> list[PlannedRound]:
+def usual_rounds(
+    n: int, k: int, capacity: int, regroupings: Regroupings, count: int | None = None
+) -> list[PlannedRound]:
     """How many machines and rounds there really are depends on the data."""
-    first, plain = first_round(rows_used(n, k, capacity), k, capacity), Regroupings.of(0)
+    first = first_round(rows_used(n, k, capacity), k, capacity)
     rounds: list[PlannedRound] = [first]
-    done = 0
-    while len(rounds) < count if count else done < USUAL_REGROUPINGS:
-        most = len(plain.next_round(first.items, capacity, done))
-        regroupings = max(1, min(most, USUAL_REGROUPINGS - done))
-        rounds.append(replace(first, regroupings=regroupings, shuffled=len(rounds) > 1))
-        done += regroupings
+    done, usual = 0, regroupings.most - USUALLY_UNUSED
+    while len(rounds) < count if count else done < usual:
+        most = len(regroupings.next_round(first.items, capacity, done))
+        turns = max(1, min(most, usual - done))
+        rounds.append(replace(first, regroupings=turns, shuffled=len(rounds) > 1))
+        done += turns
     return rounds
 
 
