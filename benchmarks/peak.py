@@ -29,7 +29,7 @@ from mpisub.kernels.simd.lanes import LANES, WORDS
 from mpisub.kernels.similarity.panels import dense_similarity
 from mpisub.kernels.similarity.rounded import rounded_rows
 from mpisub.kernels.target import supports
-from mpisub.neighbours.cost_matrix import cost_matrix, per_row
+from mpisub.neighbours.cost_matrix import CostMatrices, per_row
 from mpisub.neighbours.frame import Frame, in_bytes, panels_of
 from mpisub.optimizers.solver import Solutions, solve
 
@@ -79,7 +79,8 @@ def costs_of_a_part(count: int, d: int) -> None:
     points = np.random.default_rng(0).normal(size=(count, d)).astype(np.float32)
     frame = Frame.of(points)
     items = frame.items(points)
-    costs, (left, right, step) = cost_matrix(points, frame, items, SQUARE), in_bytes(items)
+    costs = CostMatrices(count, d, SQUARE).of(points, frame.scale, items)
+    left, right, step = in_bytes(items)
     sides = {"float32": (items, panels_of(items), 0.0), "bytes": (left, panels_of(right), step)}
     for kind, own in sides.items():
         fill = partial(fill_costs, points, frame.scale, items, *own, SQUARE, 1.0, costs)
@@ -89,7 +90,7 @@ def costs_of_a_part(count: int, d: int) -> None:
 def on_a_parts_matrix(count: int, d: int) -> None:
     points = np.random.default_rng(0).normal(size=(count, d))
     frame = Frame.of(points)
-    costs = cost_matrix(points, frame, frame.items(points), SQUARE)
+    costs = CostMatrices(count, d, SQUARE).of(points, frame.scale, frame.items(points))
     weights, bonuses = per_row(np.ones(count)), np.zeros(count)
     one_pass = partial(medoid, costs, weights, bonuses)
 
@@ -138,9 +139,9 @@ def k_center(n: int, d: int, k: int) -> None:
 
 
 if __name__ == "__main__":
-    for shape in ((960, 32), (512, 196), (512, 384)):
+    for shape in ((576, 32), (512, 196), (512, 384)):
         costs_of_a_part(*shape)
-    on_a_parts_matrix(960, 32)
+    on_a_parts_matrix(576, 32)
     benefits(4000, 512, 784)
     logdet(22_500, 6, 50)
     logdet(22_500, 6, 500)

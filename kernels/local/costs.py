@@ -29,17 +29,6 @@ _BAND = 48  # rows: a whole number of tiles, and of the squares that are mirrore
 
 
 @inlined
-def in_whole_panels(count: int) -> int:
-    return -(-count // PANEL) * PANEL
-
-
-@inlined
-def pitch_for(count: int) -> int:
-    """A power of two would make the columns collide in the cache."""
-    return in_whole_panels(count) + LANES
-
-
-@inlined
 def _precisely(points: np.ndarray, scale: float, items: np.ndarray, one: int, other: int) -> float:
     """The squared distance of a near pair, from its differences."""
     if one == other or other >= len(items):

@@ -29,7 +29,7 @@ def _set_to_medians(points: np.ndarray, step: int, pilot: np.ndarray, centre: np
         centre[at] = pilot[count // 2, at]
 
 
-@kernel
+@inlined
 def _median_offset(points: np.ndarray, step: int, centre: np.ndarray) -> float:
     """Of the first few of ``points[::step]`` that are off the centre, or 0 if none is.
 
@@ -61,9 +61,11 @@ def find_frame(points: np.ndarray, pilot: np.ndarray, centre: np.ndarray) -> flo
     """
     step = -(-len(points) // PILOT)
     _set_to_medians(points, step, pilot, centre)
-    size = _median_offset(points, step, centre)
-    size = size or _median_offset(points, np.int64(1), centre) or 1.0
-    scale = 1.0
+    for stride in (step, 1):  # the pilot may be all copies of one point
+        size = _median_offset(points, stride, centre)
+        if size:
+            break
+    size, scale = size or 1.0, 1.0
     while size * scale >= 1 and scale > 1 / _MOST_SCALE:
         scale /= 2
     while size * scale < 0.5 and scale < _MOST_SCALE:

@@ -48,7 +48,7 @@ def usual_part_size(shape: Shape, k: int, capacity: int) -> int:
 
 
 def batch_size(shape: Shape) -> int:
-    """The rows of parts that are solved in one call. They fit the memory that the cut has freed."""
+    """The rows of parts that are gathered at once, in the memory that cutting has freed."""
     return max(1, _BATCH_VALUES // max(shape.d, 32))
 
 

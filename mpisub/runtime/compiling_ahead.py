@@ -44,14 +44,15 @@ def _has_room(run: Run) -> bool:
 
 
 @contextmanager
-def compiling_ahead(run: Run, function: Callable[..., None], *words: str) -> Iterator[None]:
-    """Once this block compiles anything, a second process runs ``function(*words)`` beside it."""
+def compiling_ahead(run: Run, function: Callable[[], None]) -> Iterator[None]:
+    """Once this block compiles anything, another process calls ``function`` until it ends."""
     if not _has_room(run):
         yield
         return
     name, path = function.__name__, [*map(str, sys.path)]
-    imports = f"import sys; sys.path[:] = {path!a}; from {function.__module__} import {name}"
-    starter = _Starter(f"{imports}; {name}(*{words!a})")
+    starter = _Starter(
+        f"import sys; sys.path[:] = {path!a}; from {function.__module__} import {name}; {name}()"
+    )
     try:
         with event.install_listener("numba:compile", starter):
             yield

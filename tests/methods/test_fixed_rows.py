@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mpisub
-from mpisub.methods.local.part import Batch
+from mpisub.methods.local.part import Parts
 from mpisub.objectives.support.dissimilarity import Dissimilarity
 from mpisub.runtime.outcomes import SavedOutcomes
 
@@ -35,7 +35,7 @@ def part_with_bonuses(seed):
     points = random.integers(-500, 500, (60, 4)).astype(float)
     bonuses = random.integers(300_000, size=60).astype(float)
     bonuses[:3] = np.inf
-    part = Batch(points, np.array([0, 60]), Dissimilarity("distance"), bonuses=bonuses)
+    part = Parts(points, np.array([0, 60]), Dissimilarity("distance"), bonuses=bonuses)
     return part, naive.costs(points, points), bonuses
 
 

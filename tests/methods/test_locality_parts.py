@@ -11,15 +11,17 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mpisub.cluster.communicator import Communicator
+from mpisub.kernels.local.costs import SQUARE
 from mpisub.kernels.local.cover import upper_squares
 from mpisub.kernels.local.kmeans import lloyd
 from mpisub.kernels.local.lagrangian import savings, subgradient
 from mpisub.kernels.local.nearest import search
-from mpisub.methods.local.part import Batch
+from mpisub.methods.local.part import Parts
 from mpisub.methods.local.regroupings import Regroupings
 from mpisub.methods.local.scoring import _sort_by_falling_gain
 from mpisub.methods.local.steps import first_clusters
 from mpisub.neighbours.ball_index import BallIndex, SpilledIndexes
+from mpisub.neighbours.cost_matrix import CostMatrices
 from mpisub.neighbours.cut import cut, kmeans_tree, leaves_of, quick_fit
 from mpisub.neighbours.frame import Frame, panels_of
 from mpisub.objectives.support.dissimilarity import Dissimilarity
@@ -45,7 +47,7 @@ def awkward(random, n, d):
 
 
 def one_part(points, name="distance", **columns):
-    return Batch(points, np.array([0, len(points)]), Dissimilarity(name, 2.5), **columns)
+    return Parts(points, np.array([0, len(points)]), Dissimilarity(name, 2.5), **columns)
 
 
 def part_of(points, name):
@@ -132,7 +134,7 @@ def test_each_part_of_a_batch_is_solved_as_if_it_were_alone(seed, sizes, d):
         "bonuses": random.choice([0.0, 3.0, np.inf], n, p=[0.5, 0.49, 0.01]),
         "marked": random.random(n) < 0.02,
     }
-    batch = Batch(points, bounds, Dissimilarity("distance"), **columns, rounded=True)
+    batch = Parts(points, bounds, Dissimilarity("distance"), **columns, rounded=True)
     medoids = np.union1d(bounds[:-1], np.flatnonzero(np.isinf(columns["bonuses"])))
     ranking, swapped = batch.ranking(), batch.swap(improved := medoids.copy())
     for index, (first, end) in enumerate(pairwise(bounds)):
@@ -154,7 +156,7 @@ def test_a_row_pays_its_weight_times_its_cost_to_the_nearest_marked_row_of_its_p
     random = np.random.default_rng(0)
     points, weights, marked = random.normal(size=(90, 5)), random.random(90), np.arange(90) < 3
     bounds = np.array([0, 70, 90])
-    batch = Batch(points, bounds, Dissimilarity("distance"), weights=weights, marked=marked)
+    batch = Parts(points, bounds, Dissimilarity("distance"), weights=weights, marked=marked)
     batch.ranking()
     twins = naive.costs(points[:3], points[:70]).min(axis=0) * weights[:70]
     assert batch.to_marked == pytest.approx(np.append(twins, [np.inf] * 20), rel=1e-4)
@@ -179,12 +181,9 @@ def test_picks_are_sorted_by_falling_gain_and_then_by_position(listed):
 
 
 def rounded_costs(points):
-    def costs_to(row):
-        part = one_part(points, marked=np.arange(len(points)) == row, rounded=True)
-        part.swap(np.arange(len(points)))
-        return part.to_marked
-
-    return np.array([*map(costs_to, range(len(points)))])
+    frame, matrices = Frame.of(points), CostMatrices(*points.shape, SQUARE, rounded=True)
+    matrix = matrices.of(points, frame.scale, frame.items(points))
+    return matrix[:, : len(points)].astype(float) * frame.scale**-2
 
 
 @settings(max_examples=60)
@@ -258,18 +257,11 @@ def test_a_round_is_short_after_one_that_gained_little(count, capacity, done, fa
 
 
 @pytest.mark.parametrize(
-    ("d", "k", "refine_passes", "rounds"),
-    [
-        (32, 10**5, 0, (4, 5)),
-        (32, 10**4, 0, (3, 4)),
-        (384, 10**5, 0, (3, 4)),
-        (32, 10**5, 1, (3, 4)),
-    ],
+    ("d", "k", "refine_passes", "most"),
+    [(32, 10**5, 0, 9), (32, 10**4, 0, 7), (384, 10**5, 0, 7), (32, 10**5, 1, 17)],
 )
-def test_only_small_parts_of_narrow_rows_get_longer_rounds(d, k, refine_passes, rounds):
-    regroupings = Regroupings.of(refine_passes).suited_to(Shape(10**6, d), k, 2**16)
-    first = regroupings.next_round(10**6, 2**16, done=0)
-    assert (len(first), len(regroupings.next_round(10**6, 2**16, len(first)))) == rounds
+def test_only_small_parts_of_narrow_rows_get_more_regroupings(d, k, refine_passes, most):
+    assert Regroupings.of(refine_passes).suited_to(Shape(10**6, d), k, 2**16).most == most
 
 
 def test_lloyds_steps_are_the_twins():

@@ -15,18 +15,19 @@ AHEAD = """
 import time
 from pathlib import Path
 
-def work(name):
-    Path(name).touch()
+def work():
+    Path("began").touch()
     time.sleep(100)
 """
 SIGNATURES = """
 import numpy as np, mpisub
+from mpisub.kernels.greedy.lazy_greedy import lazy_greedy
+from mpisub.kernels.greedy.oracle import specialised
 from mpisub.kernels.local.nearest import search
-from mpisub.kernels.local.parts import sweep_parts
-from mpisub.methods.local.compiling import compile_later_ones
+from mpisub.methods.local.compiling import CostOracle, compile_later_ones
 
-kernels = search, sweep_parts
-compile_later_ones("float32")
+kernels = search, specialised(lazy_greedy, CostOracle(*[None] * 5))
+compile_later_ones()
 print(*(len(each.dispatcher.signatures) for each in kernels))
 mpisub.select(np.random.default_rng(0).random((3000, 4), np.float32), 300)
 print(*(len(each.dispatcher.signatures) for each in kernels))
@@ -63,12 +64,12 @@ def started(monkeypatch):
 
 
 def test_it_starts_with_the_first_compiling_and_ends_with_the_block(work, started):
-    with compiling_ahead(run_with(), work, "it's begun"):
+    with compiling_ahead(run_with(), work):
         assert not started
         compile_something()
         compile_something()
         deadline = time.monotonic() + 60
-        while not Path("it's begun").exists():
+        while not Path("began").exists():
             assert time.monotonic() < deadline
             time.sleep(0.01)
         assert [each.poll() for each in started] == [None]

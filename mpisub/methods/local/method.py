@@ -12,7 +12,6 @@ from mpisub.errors import InputError
 from mpisub.methods.base import Method
 from mpisub.methods.local.regroupings import Regroupings
 from mpisub.methods.local.workload import LocalWorkload, usual_rounds
-from mpisub.normalize import normalized_shape
 from mpisub.objectives.support.base import Objective
 from mpisub.objectives.support.dissimilarity import dissimilarity_of
 from mpisub.objectives.support.protocols import ByDistance
@@ -68,7 +67,7 @@ class Local(Method):
         problem = split_off_score(run)[0].problem
 
         def compile_kernels() -> None:
-            compile_for(problem.coordinates(run.source.dataset.read(0, 1)))
+            compile_for(problem.coordinates(run.source.dataset.read(0, 1)), problem.dissimilarity)
 
         settle = cast(ByDistance, problem.objective).settle
         return with_prepared_objective(run, settle, compile_kernels)
@@ -79,8 +78,7 @@ class Local(Method):
         from mpisub.runtime.compiling_ahead import compiling_ahead
 
         regroupings = Regroupings.of(self.refine_passes if self.refine else 0)
-        dtype = normalized_shape(run.source.shape, run.problem.normalize.mode).dtype
-        with compiling_ahead(run, compile_later_ones, dtype):
+        with compiling_ahead(run, compile_later_ones):
             return select(run, regroupings, exact=self.eval_sample == "all")
 
     def gain_over_random(self, run: Run) -> float:

@@ -1,6 +1,6 @@
 """How often selection by locality cuts its picks afresh.
 
-A machine does that several times for each shuffle, so most runs shuffle twice.
+A machine does that up to four times for each shuffle, so most runs shuffle twice.
 """
 
 from __future__ import annotations
@@ -17,7 +17,6 @@ class Regroupings(NamedTuple):
     least_fall: float  # by the swaps, as a share of the loss, for which another is made
     thorough: bool = False  # in the largest parts, and with no rounding to bytes
     every_row: bool = False  # is tried in its turn, and not only those that promise to gain
-    in_a_round: int = 4  # the most, on a large machine
 
     @classmethod
     def of(cls, refine_passes: int) -> Regroupings:
@@ -27,7 +26,7 @@ class Regroupings(NamedTuple):
         """Narrow rows are cheap to regroup, so there more turns make up for smaller parts."""
         smaller = usual_part_size(shape, k, capacity) < part_size(capacity)
         if smaller and shape.d < WIDE and not self.thorough:
-            return Regroupings(9, 1e-3, in_a_round=5)
+            return Regroupings(9, 1e-3)
         return self
 
     def after_release_0_2(self) -> Regroupings:
@@ -45,11 +44,11 @@ class Regroupings(NamedTuple):
         early. A machine of few parts gains little by regrouping on its own.
         """
         parts = capacity // PART
-        turns = self.in_a_round if parts >= 16 else 2 if parts >= 4 else 1
+        turns = 4 if parts >= 16 else 2 if parts >= 4 else 1
         if count <= capacity:
             turns = self.most
         elif not done:
-            turns = min(turns, self.in_a_round - 1)
+            turns = min(turns, 3)
         elif self.is_last(fall):
             turns = 1  # for the rows along the machines' old borders
         return range(done + 1, min(done + turns, self.most) + 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisub.methods.local.part import Batch
+from mpisub.methods.local.part import Parts
 from mpisub.methods.local.regroupings import Regroupings
 from mpisub.methods.local.rows_used import RowsUsed
 from mpisub.neighbours.cut import cut, quick_fit
@@ -35,9 +35,9 @@ def _batch_of(
     bonuses: np.ndarray | None,
     marked: np.ndarray | None,
     rounded: bool = True,
-) -> Batch:
+) -> Parts:
     dissimilarity = run.problem.dissimilarity
-    return Batch(
+    return Parts(
         dissimilarity.coordinates(points), bounds, dissimilarity,
         weights=points.extras.get("weight"), bonuses=bonuses, marked=marked, rounded=rounded,
     )  # fmt: skip

@@ -10,8 +10,8 @@ from mpisub.kernels.local.costs import ROOT
 from mpisub.kernels.matching.herding import herd, swap, weighted_sum
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.methods.matching.cells import Cells
-from mpisub.neighbours.cost_matrix import cost_matrix, per_row
-from mpisub.neighbours.frame import Frame
+from mpisub.neighbours.cost_matrix import CostMatrices, per_row
+from mpisub.neighbours.frame import Frame, as_floats
 
 SWEEPS = 6  # of swaps, at most
 _LARGEST = 1e30  # of a gain, which is a float32
@@ -44,7 +44,8 @@ class HerdingPart:
         self._frame = frame = Frame.of(points)
         self._items, self._target = frame.items(points), target
         self._centre = (centre - frame.centre) * frame.scale
-        self._distances = cost_matrix(points, frame, self._items, ROOT)
+        matrices = CostMatrices(len(points), points.shape[1], ROOT)
+        self._distances = matrices.of(as_floats(points), frame.scale, self._items)
         self._to_target = self._summed(target)
 
     def _summed(self, weights: np.ndarray) -> np.ndarray:
