@@ -4,6 +4,8 @@ import numpy as np
 
 from mpisub.kernels.jit import kernel
 
+_DIGIT_BITS = 11  # the counts of so many digits fit the first cache
+
 
 @kernel
 def _count(labels: np.ndarray, bounds: np.ndarray) -> None:
@@ -49,3 +51,15 @@ def group(labels: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
     """The order that sorts the labels, and where each label's run starts in it."""
     order, _, bounds = sort_narrow(labels, groups, np.arange(len(labels)), np.empty(0, np.uint32))
     return order, bounds
+
+
+def radix_order(numbers: np.ndarray) -> np.ndarray:
+    """As a stable `numpy.argsort` of int64 that are not negative. It is quicker on positions."""
+    order, no_words = np.arange(len(numbers)), np.empty(0, np.uint32)
+    differing_bits = int(numbers.min() ^ numbers.max()).bit_length() if len(numbers) else 0
+    for shift in range(0, differing_bits, _DIGIT_BITS):
+        digits = numbers.take(order)
+        digits >>= shift
+        digits &= 2**_DIGIT_BITS - 1
+        order = sort_narrow(digits, 2**_DIGIT_BITS, order, no_words)[0]
+    return order

@@ -10,7 +10,7 @@ from mpisub.cluster.buffers import no_rows, pack, unpack
 from mpisub.cluster.communicator import Communicator
 from mpisub.cluster.schedule import Places
 from mpisub.errors import MpisubError
-from mpisub.kernels.rows.counting_sort import group, sort_narrow
+from mpisub.kernels.rows.counting_sort import group, radix_order, sort_narrow
 from mpisub.rows import Rows, Shape, concatenate
 
 _TURNS_BETWEEN_CHECKS = 16  # for a full disk; each check makes the ranks wait for one another
@@ -100,7 +100,7 @@ class Shuffle:
             machines = (keys >> self._position_bits) & (2**self._machine_bits - 1)
             rows, _ = sorted_by(rows, machines, 2**self._machine_bits)
         if (rows.positions[1:] < rows.positions[:-1]).any():
-            rows = rows[np.argsort(rows.positions)]
+            rows = rows[radix_order(rows.positions)]
         np.bitwise_and(rows.positions, 2**self._position_bits - 1, out=rows.positions)
         return rows
 

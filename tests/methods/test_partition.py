@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
-from mpisub.kernels.rows.counting_sort import group
+from mpisub.kernels.rows.counting_sort import group, radix_order
 from mpisub.kernels.rows.permutation import permute, unpermute
 from mpisub.partition import balanced_partition, random_partition
 from mpisub.seeds import Purpose, permutation_keys, random_subset
@@ -85,3 +85,9 @@ def test_grouping_is_a_stable_sort(labels):
     order, bounds = group(labels, 7)
     assert order.tolist() == np.argsort(labels, kind="stable").tolist()
     assert np.diff(bounds).tolist() == np.bincount(labels, minlength=7).tolist()
+
+
+@given(st.lists(st.integers(0, 5000) | st.integers(0, 2**62)), st.sampled_from([0, 2**40 - 9]))
+def test_the_radix_order_is_that_of_a_stable_sort(listed, offset):
+    numbers = np.array(listed, np.int64) + offset
+    assert radix_order(numbers).tolist() == np.argsort(numbers, kind="stable").tolist()

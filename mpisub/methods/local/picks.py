@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpisub.kernels.rows.counting_sort import radix_order
 from mpisub.plan.by_place import usual_part_size
 from mpisub.runtime.machines import Machines
 from mpisub.runtime.run import Run
@@ -68,8 +69,10 @@ def clustering_of(
             seen = sample[places] == positions
             sampled[:, places[seen]] = state["costs"][seen], state["benefits"][seen]
     picks = comm.gatherv(np.concatenate(own_picks))
-    by_pick = comm.gatherv(np.concatenate(own_sums))[np.argsort(picks)]
-    picks.sort()
+    order = radix_order(picks)
+    picks = picks[order]
+    by_pick = comm.gatherv(np.concatenate(own_sums))[order]
+    del order
     whole = drawn == n
     costs, benefits = comm.sum(sampled) * whole
     mean_cost, mean_benefit = (machines.total_of(name) / n * whole for name in ("cost", "benefit"))
