@@ -5,12 +5,11 @@ import threading
 import numpy as np
 
 from mpisub.kernels.local.costs import fill_costs
-from mpisub.kernels.local.distances import fill_panels
 from mpisub.kernels.local.rounding import round_rows
 from mpisub.kernels.simd.arrays import aligned
 from mpisub.kernels.simd.lanes import LANES
 from mpisub.kernels.simd.tile import PANEL
-from mpisub.neighbours.frame import MOST_BYTE_COLUMNS, room_for_bytes, room_for_panels
+from mpisub.neighbours.frame import MOST_BYTE_COLUMNS, panels_of, room_for_bytes, room_for_panels
 
 _LEAST_BYTE_COLUMNS = 24  # with fewer, bytes save nothing
 
@@ -54,9 +53,7 @@ class CostMatrices:
         costs: np.ndarray = _held.matrix[: count * pitch].reshape(count, pitch)
 
         def fill(left: np.ndarray, right: np.ndarray, step: float) -> bool:
-            fill_panels(right, self._rows[:count], self._panels)
-            depth = right.shape[1]
-            panels = self._panels[: in_whole_panels(count) * depth].reshape(-1, depth, PANEL)
+            panels = panels_of(right, self._rows[:count], self._panels)
             return fill_costs(points, scale, items, left, panels, step, self._curve, factor, costs)
 
         if self._rounded:

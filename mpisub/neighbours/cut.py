@@ -13,7 +13,7 @@ import numpy as np
 
 from mpisub.kernels.local.kmeans import chain, lloyd, nearest_centres
 from mpisub.kernels.rows.counting_sort import group
-from mpisub.neighbours.frame import Frame, panels_of
+from mpisub.neighbours.frame import Frame, as_floats, panels_of
 from mpisub.plan.memory import KMEANS_VALUES
 
 Coordinates = Callable[[np.ndarray], np.ndarray]
@@ -103,7 +103,7 @@ def _fitted(
     ways = min(ways, len(members), fit.most_ways, max(_CAREFUL.most_ways, room // 4))
     count = max(ways, min(fit.sample_per_way * ways, len(members), room))
     marks = (random.permutation(count) + random.random()) * (ends[-1] / count)
-    points = coordinates(members[np.searchsorted(ends[:-1], marks, "right")])
+    points = as_floats(coordinates(members[np.searchsorted(ends[:-1], marks, "right")]))
     frame = Frame.of(points)
     items = frame.items(points)
     centres, order = items[:ways].copy(), np.arange(ways)

@@ -44,15 +44,17 @@ def as_floats(points: np.ndarray) -> np.ndarray:
 
 
 def room_for_panels(count: int, depth: int) -> np.ndarray:
-    """As `fill_panels` takes it."""
+    """In which `panels_of` can lay out up to so many items, again and again."""
     return aligned((-(-count // PANEL) * depth + LANES) * PANEL, zeroed=False)
 
 
-def panels_of(items: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-    """The items, or those at ``rows``, as the points of `tile`."""
+def panels_of(
+    items: np.ndarray, rows: np.ndarray | None = None, room: np.ndarray | None = None
+) -> np.ndarray:
+    """The items, or those at ``rows``, as the points of `tile`. See `room_for_panels`."""
     rows = np.arange(len(items)) if rows is None else rows
     shape = -(-len(rows) // PANEL), items.shape[1], PANEL
-    flat = room_for_panels(len(rows), items.shape[1])
+    flat = room_for_panels(len(rows), items.shape[1]) if room is None else room
     fill_panels(items, rows, flat)
     return flat[: math.prod(shape)].reshape(shape)
 

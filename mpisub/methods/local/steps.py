@@ -175,6 +175,7 @@ def regroup_and_swap(
     rows, (picks, owners, fixed) = machine.rows, start(machine)
     bonuses = rows.extras.get("bonus", np.zeros(len(rows))).copy()
     bonuses[picks[fixed]] = np.inf
+    # Each turn gathers every column of the rows, and this one is no longer needed.
     rows = rows.with_extras({name: each for name, each in rows.extras.items() if name != "owner"})
     costs, costs_without = np.empty(len(rows)), np.empty(len(rows))
     is_pick, has_bonuses = np.zeros(len(rows), bool), bonuses.any()

@@ -41,11 +41,12 @@ class HerdingPart:
 
     def __init__(self, points: np.ndarray, centre: np.ndarray, target: np.ndarray) -> None:
         """``target`` has each row's mass, counted in picks."""
+        points = as_floats(points)
         self._frame = frame = Frame.of(points)
         self._items, self._target = frame.items(points), target
         self._centre = (centre - frame.centre) * frame.scale
         matrices = CostMatrices(len(points), points.shape[1], ROOT)
-        self._distances = matrices.of(as_floats(points), frame.scale, self._items)
+        self._distances = matrices.of(points, frame.scale, self._items)
         self._to_target = self._summed(target)
 
     def _summed(self, weights: np.ndarray) -> np.ndarray:

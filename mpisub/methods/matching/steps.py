@@ -10,7 +10,7 @@ import numpy as np
 from mpisub.methods.matching.cells import Cells, by_mass, rounded, tilted
 from mpisub.methods.matching.part import Errors, HerdingPart, moments
 from mpisub.neighbours.cut import cut
-from mpisub.neighbours.frame import Frame
+from mpisub.neighbours.frame import Frame, as_floats
 from mpisub.plan.by_place import PART, part_size
 from mpisub.rows import Rows, is_among
 from mpisub.runtime.checkpoint import Record
@@ -42,7 +42,7 @@ def cut_into_parts(run: Run, machine: Machine) -> Record:
     fixed, free = _fixed_and_free(run, rows)
 
     def describe(members: np.ndarray) -> np.ndarray:
-        points = run.problem.coordinates(rows[members])
+        points = as_floats(run.problem.coordinates(rows[members]))
         frame = Frame.of(points)
         mean, square = moments(frame.items(points), np.full(len(points), 1 / len(points)))
         spread = max(0.0, square - (mean * mean).sum()) / frame.scale / frame.scale
